@@ -1,0 +1,20 @@
+"""Real-time processing for GC×GC. The public API is what `__all__` lists."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .live.run import LiveRun
+    from .peaks import Peak
+
+__version__ = "0.1.0"
+__all__ = ["LiveRun", "Peak"]
+
+_HOMES = {"LiveRun": ".live.run", "Peak": ".peaks"}
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that `streamer --help` does not wait for numba.
+    if name in _HOMES:
+        return getattr(import_module(_HOMES[name], __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

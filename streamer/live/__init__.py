@@ -1,0 +1,1 @@
+"""The stages that run while scans arrive: demodulation, baseline, peaks."""

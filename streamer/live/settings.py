@@ -1,0 +1,26 @@
+"""The method's settings for the signal stages."""
+
+from pydantic import Field
+
+from ..settings import Settings
+
+
+class ModulationSettings(Settings):
+    period_s: float | None = Field(None, gt=0)
+    phase_s: float = 0.0
+
+
+class BaselineSettings(Settings):
+    orthogonal: bool = False
+
+
+class PeakSettings(Settings):
+    min_snr: float = Field(5.0, ge=3)
+
+
+class SignalSettings(Settings):
+    """The part of a method that turns scans into peaks."""
+
+    modulation: ModulationSettings = ModulationSettings()
+    baseline: BaselineSettings = BaselineSettings()
+    peaks: PeakSettings = PeakSettings()
