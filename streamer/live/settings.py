@@ -6,7 +6,7 @@ from ..settings import Settings
 
 
 class ModulationSettings(Settings):
-    period_s: float | None = Field(None, gt=0)
+    period_s: float | None = Field(default=None, gt=0)
     phase_s: float = 0.0
 
 
@@ -15,7 +15,7 @@ class BaselineSettings(Settings):
 
 
 class PeakSettings(Settings):
-    min_snr: float = Field(5.0, ge=3)
+    min_snr: float = Field(default=5.0, ge=3)
 
 
 class SignalSettings(Settings):

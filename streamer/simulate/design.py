@@ -10,42 +10,42 @@ from ..settings import Settings
 class Design(Settings):
     """Runs of one design hold the same compounds. Levels are in standard deviations of the noise."""
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     detector: Literal["fid", "ms"] = "fid"
-    period_s: float = Field(6.0, gt=0)
-    rate_hz: float = Field(100.0, gt=0)
+    period_s: float = Field(default=6.0, gt=0)
+    rate_hz: float = Field(default=100.0, gt=0)
     start_s: float = 0.0
-    duration_s: float = Field(1200.0, gt=0)
-    compounds: int = Field(250, ge=0)
+    duration_s: float = Field(default=1200.0, gt=0)
+    compounds: int = Field(default=250, ge=0)
     snr_range: tuple[float, float] = (8.0, 3000.0)
-    sigma1_periods: float = Field(0.7, gt=0)
-    sigma2_periods: float = Field(0.007, gt=0)
+    sigma1_periods: float = Field(default=0.7, gt=0)
+    sigma2_periods: float = Field(default=0.007, gt=0)
     """In the middle of the second dimension; later peaks are wider."""
     skew: float = 0.006
     """The share of its second-dimension retention that a compound loses with each modulation."""
-    tailing: float = Field(0.5, ge=0)
+    tailing: float = Field(default=0.5, ge=0)
     """The time constant of the tail, in second-dimension sigmas."""
-    wrapped: float = Field(0.05, ge=0, le=1)
+    wrapped: float = Field(default=0.05, ge=0, le=1)
     """The share of compounds that wrap round."""
-    coeluting: float = Field(0.0, ge=0, le=1)
+    coeluting: float = Field(default=0.0, ge=0, le=1)
     """The share of compounds placed one to three sigmas from another."""
-    streaks: int = Field(2, ge=0)
-    bleed: float = Field(150.0, ge=0)
-    solvent: float = Field(20_000.0, ge=0)
-    ripple: float = Field(0.0, ge=0)
-    spikes: int = Field(0, ge=0)
-    colour: float = Field(0.5, ge=0, lt=1)
+    streaks: int = Field(default=2, ge=0)
+    bleed: float = Field(default=150.0, ge=0)
+    solvent: float = Field(default=20_000.0, ge=0)
+    ripple: float = Field(default=0.0, ge=0)
+    spikes: int = Field(default=0, ge=0)
+    colour: float = Field(default=0.5, ge=0, lt=1)
     """FID only: the correlation of the noise between neighbouring scans."""
-    noise: float = Field(0.02, gt=0)
+    noise: float = Field(default=0.02, gt=0)
     """FID only: the noise in the file's unit, which scales the whole signal. MS signals are counts."""
-    channels: int = Field(200, ge=10)
+    channels: int = Field(default=200, ge=10)
     """MS only: unit masses from m/z 40."""
 
 
 class Conditions(Settings):
     """How one injection departs from the design. Factors of 1 and shifts of 0 are nominal."""
 
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Draws the noise and the scatter of single peaks."""
     shift1_s: float = 0.0
     stretch1: float = 1.0

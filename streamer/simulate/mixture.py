@@ -47,7 +47,7 @@ def _draw(design: Design, rng: np.random.Generator) -> Mixture:
     wraps = rng.random(count) < design.wrapped
     rt2_s = period_s * np.where(wraps, rng.uniform(0.97, 1.2, count), rng.uniform(0.14, 0.95, count))
     sigma1_s = design.sigma1_periods * period_s * rng.uniform(0.8, 1.25, count)
-    snr = np.exp(rng.uniform(*np.log(design.snr_range), count))
+    snr = np.exp(rng.uniform(np.log(design.snr_range[0]), np.log(design.snr_range[1]), count))
 
     guests = min(round(design.coeluting * count), max(count - 1, 0))
     if guests:

@@ -60,7 +60,7 @@ class SimulatedRun:
 
     def _truth(self) -> np.ndarray:
         mixture, rows = self._mixture, []
-        for compound in np.flatnonzero(mixture.snr > 0):
+        for compound in np.flatnonzero(mixture.snr > 0).tolist():
             starts_s, apex_s, areas = self._slices(compound)
             height = areas.max() * self._apex_density[compound] / mixture.sigma2_s[compound]
             place = np.average(starts_s, weights=areas), np.average(apex_s, weights=areas)
@@ -77,7 +77,7 @@ class SimulatedRun:
         arrival_s = mixture.rt1_s + mixture.unwrapped_rt2_s
         reach_s = REACH_SIGMAS * mixture.sigma1_s + 3 * timing.period_s
         near = (arrival_s + reach_s > time_s[0]) & (arrival_s - reach_s < time_s[-1]) & (mixture.snr > 0)
-        for compound in np.flatnonzero(near):
+        for compound in np.flatnonzero(near).tolist():
             starts_s, apex_s, areas = self._slices(compound)
             sigma_s, tail_s = mixture.sigma2_s[compound], mixture.tail_s[compound]
             centres_s = starts_s + apex_s - self._apex_sigmas[compound] * sigma_s
