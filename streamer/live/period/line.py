@@ -1,0 +1,51 @@
+"""A straight line late in the folded run: bleed at the final temperature, or the modulator's ripple."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .echo import Echo, vertex
+
+LATE_SHARE = 0.3
+MODULATIONS = (45, 300)
+"""The fewest and the most that are looked at."""
+SEARCH = (0.995, 1.025)
+"""Around the echo, which skew pulls short."""
+LEAST_SHARE = 0.1
+"""Of the power of the late signal."""
+HARMONICS = 20
+
+
+@dataclass(frozen=True)
+class Line:
+    period_s: float
+    """The period at which it is level."""
+    bend_s: float
+    """How much that differs between its thirds. A streak flattens as it goes; a level line does not."""
+
+
+def find_late_line(echo: Echo) -> Line | None:
+    lag = echo.period_s * echo.rate_hz
+    modulations = len(echo.peaks) / lag
+    if modulations < MODULATIONS[0]:
+        return None
+    late = echo.peaks[-int(lag * np.clip(LATE_SHARE * modulations, *MODULATIONS)) :]
+    whole, share = _steadiest_lag(late, lag)
+    if share < LEAST_SHARE:
+        return None
+    thirds = [_steadiest_lag(third, lag)[0] for third in np.array_split(late, 3)]
+    return Line(whole / echo.rate_hz, float(np.ptp([whole, *thirds])) / echo.rate_hz)
+
+
+def _steadiest_lag(peaks: np.ndarray, near: float) -> tuple[float, float]:
+    """The lag whose harmonics hold the most power, and their share: that of the folded run's mean row."""
+    size = 8 << len(peaks).bit_length()
+    power = np.abs(np.fft.rfft(peaks, size)) ** 2
+    lags = near * np.arange(*SEARCH, 0.1 * near / (HARMONICS * len(peaks)))
+    bins = size * np.arange(1, HARMONICS + 1)[:, None] / lags
+    comb = np.interp(bins, np.arange(len(power)), power, right=0.0).sum(axis=0)
+    best = int(comb.argmax())
+    if best in (0, len(lags) - 1):
+        return float(lags[best]), 0.0
+    place, height = vertex(comb, best)
+    return float(lags[0] + place * (lags[1] - lags[0])), 2 * height / (len(peaks) * (peaks @ peaks))
