@@ -1,5 +1,6 @@
-"""What the live stages leave of a completed run, and its form on disk."""
+"""What the live stages leave of a run, and its form on disk."""
 
+from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from pathlib import Path
 
@@ -12,10 +13,13 @@ FORMAT_VERSION = 1
 TABLES_FILE = "chromatogram.npz"
 IMAGE_FILE = "image.f32"
 IMAGE_DTYPE = np.dtype("<f4")
+PIXELS_PER_BLOCK = 1 << 20
 
 
 @dataclass(frozen=True)
 class Chromatogram:
+    folder: Path
+    """Holds the image, which may be too large to load at once."""
     timing: Timing
     scans: int
     channels: np.ndarray | None
@@ -24,13 +28,8 @@ class Chromatogram:
     """Of `PEAK_DTYPE`, ordered by rt1."""
     spectra: np.ndarray | None
     """(peaks, channels) float32: each peak's volume in each channel."""
-    image: np.ndarray
-    """(modulations, timing.points) float32: the baseline-corrected total signal, 0 outside the run.
-
-    Row r starts at `timing.origin_s + r * period_s`. It is mapped from disk and may be huge.
-    """
     baseline: np.ndarray
-    """The level of the total signal's baseline in each modulation."""
+    """The level of the total signal's baseline in each modulation; NaN where scans are missing."""
     noise: np.ndarray
     """The standard deviation of the total signal's noise in each modulation."""
 
@@ -38,34 +37,51 @@ class Chromatogram:
     def duration_s(self) -> float:
         return self.scans / self.timing.rate_hz
 
-    def save_tables(self, folder: Path) -> None:
+    @property
+    def modulations(self) -> int:
+        return len(self.baseline)
+
+    def image(self, first_row: int = 0, end_row: int | None = None) -> np.ndarray:
+        """Rows of the baseline-corrected total signal, (rows, timing.points), 0 outside the run.
+
+        Row r starts at `timing.origin_s + r * period_s`.
+        """
+        points = self.timing.points
+        end_row = self.modulations if end_row is None else end_row
+        rows = np.zeros((max(end_row - first_row, 0), points), IMAGE_DTYPE)
+        first, end = max(first_row, 0), min(end_row, self.modulations)
+        if first < end:
+            offset = first * points * IMAGE_DTYPE.itemsize
+            pixels = np.fromfile(self.folder / IMAGE_FILE, IMAGE_DTYPE, (end - first) * points, offset=offset)
+            rows[first - first_row : end - first_row] = pixels.reshape(-1, points)
+        return rows
+
+    def image_blocks(self, row_multiple: int = 1) -> Iterator[np.ndarray]:
+        """The image a few megabytes at a time."""
+        step = row_multiple * max(1, PIXELS_PER_BLOCK // (self.timing.points * row_multiple))
+        for first in range(0, self.modulations, step):
+            yield self.image(first, min(first + step, self.modulations))
+
+    def save(self) -> None:
         """Write all but the image, which reaches `IMAGE_FILE` row by row during the run."""
         arrays = {"peaks": self.peaks, "baseline": self.baseline, "noise": self.noise}
         if self.channels is not None and self.spectra is not None:
             arrays |= {"channels": self.channels, "spectra": self.spectra}
         header = {"version": FORMAT_VERSION, "timing": astuple(self.timing), "scans": self.scans}
-        np.savez(folder / TABLES_FILE, **header, **arrays)  # type: ignore[arg-type]
+        np.savez(self.folder / TABLES_FILE, **header, **arrays)  # type: ignore[arg-type]
 
     @classmethod
     def load(cls, folder: Path) -> "Chromatogram":
         with np.load(folder / TABLES_FILE) as tables:
             if tables["version"] > FORMAT_VERSION:
                 raise InputError(f"{folder / TABLES_FILE}: written by a newer gcxgc-streamer; upgrade")
-            timing = Timing(*tables["timing"])
             return cls(
-                timing=timing,
+                folder=folder,
+                timing=Timing(*tables["timing"]),
                 scans=int(tables["scans"]),
                 channels=tables.get("channels"),
                 peaks=tables["peaks"],
                 spectra=tables.get("spectra"),
-                image=map_image(folder, timing),
                 baseline=tables["baseline"],
                 noise=tables["noise"],
             )
-
-
-def map_image(folder: Path, timing: Timing) -> np.ndarray:
-    path = folder / IMAGE_FILE
-    if path.stat().st_size == 0:
-        return np.zeros((0, timing.points), IMAGE_DTYPE)
-    return np.memmap(path, IMAGE_DTYPE, "r").reshape(-1, timing.points)
