@@ -6,13 +6,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import SettingsError
-from .echo import Echo, find_echo
-from .line import Line, find_late_line
+from .echo import find_echo
+from .line import find_late_line
 from .trace import Trace
 
-ROUND_STEPS_S = (10.0, 5.0, 1.0, 0.5, 0.1, 0.05, 0.01)
-LINE_TILT = 0.0015
-"""Bleed at a constant temperature may still slope by this share of a period in each modulation."""
+ROUNDINGS = (
+    (10.0, 0.994, 1.015),
+    (5.0, 0.994, 1.015),
+    (1.0, 0.994, 1.015),
+    (0.5, 0.994, 1.015),
+    (0.1, 0.996, 1.02),
+    (0.05, 0.996, 1.015),
+)
+"""Steps in seconds, roundest first, each with its reach in measured periods. Skew pulls those short."""
+USUAL_PULL = 0.003
+COMPATIBLE = (0.99, 1.025)
+"""The periods that a measurement does not rule out, in measured periods."""
+COMPATIBLE_WITH_LINE = (0.995, 1.025)
+"""A straight streak may fall, but nothing rises so fast."""
 
 
 @dataclass(frozen=True)
@@ -40,41 +51,38 @@ class PeriodEstimator:
 
     def estimate(self) -> Period | None:
         """The period of the scans so far, or None where they show none."""
-        echo = find_echo(self._trace.signal(), self._trace.rate_hz)
-        return self._choose(echo)[0] if echo else None
+        return self._measure()[0]
 
     def contradicts(self, period_s: float) -> Period | None:
         """The signal's own period where it rules out `period_s`, otherwise None."""
-        echo = find_echo(self._trace.signal(), self._trace.rate_hz)
+        period, (lowest, highest) = self._measure()
+        return None if period is None or lowest <= period_s / period.measured_s <= highest else period
+
+    def _measure(self) -> tuple[Period | None, tuple[float, float]]:
+        signal = self._trace.signal()
+        echo = find_echo(signal, self._trace.rate_hz, self._trace.resolution(signal))
         if echo is None:
-            return None
-        period, _ = self._choose(echo)
-        lowest_s = 0.992 * min(echo.period_s, period.period_s)
-        highest_s = max(1.025 * echo.period_s, 1.012 * echo.upper_s, 1.005 * period.period_s)
-        return None if lowest_s <= period_s <= highest_s else period
-
-    def _choose(self, echo: Echo) -> tuple[Period, bool]:
-        highest_s = max(1.012 * echo.period_s, 1.008 * echo.upper_s)
-        round_s = _roundest(0.997 * echo.period_s, highest_s, echo.upper_s)
+            return None, COMPATIBLE
+        round_s = _roundest(echo.period_s)
         line = find_late_line(echo)
-        if line and line.bend_s < 0.1 * abs(line.period_s - round_s):
-            return self._from_line(line, round_s), True
-        return Period(round_s, echo.period_s, snapped=True), False
-
-    def _from_line(self, line: Line, round_s: float) -> Period:
-        measured_s = line.period_s
-        if abs(measured_s - round_s) < LINE_TILT * round_s:
-            return Period(round_s, measured_s, snapped=True)
-        for step_s, slack_s in ((0.05, 2e-4 * measured_s), (1 / self._rate_hz, 0.02 / self._rate_hz)):
-            nearest_s = round(round(measured_s / step_s) * step_s, 9)
-            if abs(nearest_s - measured_s) < slack_s:
-                return Period(nearest_s, measured_s, snapped=True)
-        return Period(measured_s, measured_s, snapped=False)
+        if line and line.overrules(round_s):
+            return _from_line(line.period_s, self._rate_hz), COMPATIBLE_WITH_LINE
+        return Period(round_s, echo.period_s, snapped=True), COMPATIBLE
 
 
-def _roundest(lowest_s: float, highest_s: float, near_s: float) -> float:
-    for step_s in ROUND_STEPS_S:
-        multiples = range(math.ceil(lowest_s / step_s), math.floor(highest_s / step_s) + 1)
-        if multiples:
-            return round(step_s * min(multiples, key=lambda count: abs(count * step_s - near_s)), 2)
-    return round(near_s, 2)
+def _from_line(measured_s: float, rate_hz: float) -> Period:
+    """A level line is exact enough to tell a twentieth of a second, or a whole number of scans."""
+    for step_s, slack_s in ((0.05, 2e-4 * measured_s), (1 / rate_hz, 0.06 / rate_hz)):
+        nearest_s = round(round(measured_s / step_s) * step_s, 9)
+        if abs(nearest_s - measured_s) < slack_s:
+            return Period(nearest_s, measured_s, snapped=True)
+    return Period(measured_s, measured_s, snapped=False)
+
+
+def _roundest(measured_s: float) -> float:
+    likely_s = measured_s * (1 + USUAL_PULL)
+    for step_s, lowest, highest in ROUNDINGS:
+        steps = measured_s / step_s
+        if counts := range(math.ceil(lowest * steps), math.floor(highest * steps) + 1):
+            return round(step_s * min(counts, key=lambda count: abs(count * step_s - likely_s)), 2)
+    return round(likely_s, 2)

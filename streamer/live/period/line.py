@@ -14,6 +14,8 @@ SEARCH = (0.995, 1.025)
 LEAST_SHARE = 0.1
 """Of the power of the late signal."""
 HARMONICS = 20
+TILT = 0.0015
+"""Bleed at a constant temperature may still slope by this share of a period in each modulation."""
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,10 @@ class Line:
     """The period at which it is level."""
     bend_s: float
     """How much that differs between its thirds. A streak flattens as it goes; a level line does not."""
+
+    def overrules(self, period_s: float) -> bool:
+        """Whether folding at `period_s` would tilt it too much for bleed, and too evenly for a streak."""
+        return abs(self.period_s - period_s) > max(TILT * period_s, 10 * self.bend_s)
 
 
 def find_late_line(echo: Echo) -> Line | None:

@@ -53,6 +53,12 @@ class Trace:
             return values
         return np.interp(np.arange(known[0], known[-1] + 1), known, values)
 
+    def resolution(self, signal: np.ndarray) -> float:
+        """The step to which the scans behind `signal` were rounded; next to nothing where they were not."""
+        steps = np.abs(np.diff(signal))
+        step = steps[steps > 1e-12].min(initial=np.inf) * self._scans_per_point
+        return float(step) if len(steps) and np.ptp(signal) > 8 * step else 0.0
+
 
 def _means(values: np.ndarray, width: int) -> np.ndarray:
     """Of the finite values in each group of `width`; NaN where there are none."""
