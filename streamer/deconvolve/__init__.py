@@ -1,0 +1,1 @@
+"""Resolving overlapped peaks into compounds."""
