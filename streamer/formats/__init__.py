@@ -1,0 +1,15 @@
+"""Readers for the files that instruments write: one module a format, one interface for all."""
+
+from .opening import RUN_SUFFIXES, open_run, run_name
+from .reader import Incomplete, Reader, ReadOptions, Rewritten, RunInfo
+
+__all__ = [
+    "RUN_SUFFIXES",
+    "Incomplete",
+    "ReadOptions",
+    "Reader",
+    "Rewritten",
+    "RunInfo",
+    "open_run",
+    "run_name",
+]

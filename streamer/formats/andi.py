@@ -1,0 +1,240 @@
+"""ANDI (AIA) netCDF: chromatography (ASTM E1947) and mass spectrometry (ASTM E2077)."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from copy import copy
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from .clock import MAX_HEAD_ROWS, Clock, learn_steps, roundest_rate
+from .netcdf import Dataset, Variable, open_dataset
+from .reader import CHUNK_VALUES, Incomplete, Piece, Reader, ReadOptions, RunInfo, report
+
+BLOCK_SCANS = 1 << 16
+MAX_SCAN_POINTS = 1 << 22
+MAX_MASS = 20_000
+MASS_EDGE = 0.3  # unit mass m takes m - 0.3 up to m + 0.7, as organic ions are heavier than nominal
+NULL = -9999.0
+SPECTRA = ("scan_index", "point_count", "mass_values", "intensity_values")
+
+
+class Spectra:
+    """Sparse mass spectra, binned to unit mass. Opening goes through the masses once to find their range."""
+
+    def __init__(self, path: Path, variables: dict[str, Variable], scans: int) -> None:
+        self._path = path
+        self._index, self._count, self._mass, self._intensity = (variables[name] for name in SPECTRA)
+        self.scans = 0  # those whose points are all in the file
+        low, high = math.inf, -math.inf
+        for counts, first, picks in self._batches(min(scans, self._index.present, self._count.present), 1):
+            masses = self._unit_masses(first, picks)
+            masses = masses[masses >= 0]
+            low, high = masses.min(initial=low), masses.max(initial=high)
+            self.scans += len(counts)
+        if high > MAX_MASS:
+            raise InputError(f"{path}: holds m/z {high:g}; the limit is {MAX_MASS:,}")
+        self.channels = np.arange(low, high + 1) if low <= high else np.empty(0)
+
+    def blocks(self) -> Iterator[np.ndarray]:
+        width = len(self.channels)
+        for counts, first, picks in self._batches(self.scans, width):
+            columns = self._unit_masses(first, picks) - self.channels[0]
+            intensities = _gather(self._intensity, first, picks)
+            cells = np.repeat(np.arange(len(counts)) * width, counts) + columns
+            known = (columns >= 0) & np.isfinite(intensities)
+            dense = np.bincount(cells[known].astype(np.intp), intensities[known], len(counts) * width)
+            yield dense.reshape(-1, width).astype(np.float32)
+
+    def _unit_masses(self, first: int, picks: np.ndarray) -> np.ndarray:
+        return np.floor(_gather(self._mass, first, picks) + MASS_EDGE)
+
+    def _batches(self, scans: int, width: int) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+        """Runs of whole scans: their point counts, and their points' places counted from a first one."""
+        points = min(self._mass.present, self._intensity.present)
+        for block in range(0, scans, BLOCK_SCANS):
+            stop = min(block + BLOCK_SCANS, scans)
+            starts, counts = self._index.read(block, stop), self._count.read(block, stop)
+            whole = (counts == 0) | ((counts > 0) & (starts >= 0) & (starts + counts <= points))
+            usable = len(whole) if whole.all() else int(whole.argmin())
+            counts = counts[:usable].astype(np.int64)
+            starts = np.where(counts > 0, starts[:usable], 0).astype(np.int64)
+            if counts.max(initial=0) > MAX_SCAN_POINTS:
+                raise InputError(f"{self._path}: a scan has over {MAX_SCAN_POINTS:,} points")
+            yield from _batch(starts, counts, CHUNK_VALUES // width)
+            if usable < len(whole):
+                return
+
+
+def _batch(starts: np.ndarray, counts: np.ndarray, most: int) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
+    at = 0
+    while at < len(counts):
+        size = min(most, len(counts) - at)
+        while True:
+            own_starts, own_counts = starts[at : at + size], counts[at : at + size]
+            first = int(own_starts[own_counts > 0].min()) if own_counts.any() else 0
+            if size == 1 or max((own_starts + own_counts).max() - first, own_counts.sum()) <= CHUNK_VALUES:
+                break
+            size //= 2
+        offsets = own_starts - first - (np.cumsum(own_counts) - own_counts)
+        yield own_counts, first, np.repeat(offsets, own_counts) + np.arange(own_counts.sum())
+        at += size
+
+
+def _gather(variable: Variable, first: int, picks: np.ndarray) -> np.ndarray:
+    return variable.read(first, first + int(picks.max(initial=-1)) + 1)[picks]
+
+
+class AndiReader(Reader):
+    def __init__(self, path: Path, options: ReadOptions, growing: bool) -> None:
+        super().__init__(path, growing)
+        self._dataset = dataset = open_dataset(path)
+        variables = dataset.variables
+        chromatography = "ordinate_values" in variables
+        trace = variables.get("ordinate_values" if chromatography else "total_intensity")
+        self._stamps = self._find_stamps(chromatography)
+        self._unit_s = self._time_unit_s(chromatography)
+        self._clock: Clock | None = None
+        self._position = 0
+        channels = None
+        if not chromatography and self._stamps and all(name in variables for name in SPECTRA):
+            promised = self._stamps.size
+            spectra = Spectra(path, variables, _written(self._stamps))
+            count, channels, self._blocks = spectra.scans, spectra.channels, spectra.blocks()
+        elif trace and (chromatography or self._stamps):
+            promised = trace.size
+            count = min(_written(trace), _written(self._stamps or trace))
+            self._blocks = _trace_blocks(trace, count, null=math.nan if chromatography else NULL)
+        else:
+            raise InputError(f"{path}: not a chromatogram: a netCDF file without an ANDI signal")
+        if count < promised:
+            self.truncated = f"only {count:,} of its {promised:,} scans are there"
+        elif dataset.missing_bytes:
+            self.truncated = f"its last {dataset.missing_bytes:,} bytes are missing"
+        if count < 2 or (channels is not None and not len(channels)):
+            if self.truncated:
+                raise Incomplete(f"{path}: truncated: {self.truncated}")
+            raise Incomplete(f"{path}: not a chromatogram: it has {count} scans, with no signal to speak of")
+        self.info = RunInfo(
+            "andi-chromatography" if chromatography else "andi-ms",
+            *(self._survey(self._stamps, count) if self._stamps else self._stated_axis()),
+            channels=channels,
+            period_s=_period_s(dataset),
+            signal=_text(dataset.attributes, "detector_name"),
+            unit=_text(dataset.attributes, "detector_unit", "detector_units", "intensity_axis_units")
+            or _text(variables["intensity_values"].attributes if channels is not None else {}, "units"),
+        )
+
+    def _find_stamps(self, chromatography: bool) -> Variable | None:
+        stamps = self._dataset.variables.get(
+            "raw_data_retention" if chromatography else "scan_acquisition_time"
+        )
+        if chromatography and stamps and self._scalar("actual_sampling_interval") > 0:
+            # The flag for uniform sampling is spelled and set every which way; stamps that rise are used.
+            head = stamps.read(0, 1000)
+            return stamps if len(head) > 1 and np.any(np.diff(head) > 0) else None
+        return stamps
+
+    def _time_unit_s(self, chromatography: bool) -> float:
+        unit = _text(self._stamps.attributes, "units") if self._stamps else None
+        if chromatography:
+            unit = unit or _text(self._dataset.attributes, "retention_unit", "retention_units")
+        unit = (unit or "").lower()
+        return 1e-3 if re.search(r"milli|\bms", unit) else 60.0 if "min" in unit else 1.0
+
+    def _scalar(self, name: str) -> float:
+        variable = self._dataset.variables.get(name)
+        if variable and variable.size and not variable.present:
+            raise Incomplete(f"{self.path}: truncated before its time axis ({name})")
+        if not variable or not variable.size or not np.isfinite(variable.read(0, 1)[0]):
+            return math.nan
+        value = float(str(variable.raw(0, 1)[0]))  # a float32's shortest digits are the ones that were set
+        return math.nan if value == NULL else value
+
+    def _stated_axis(self) -> tuple[float, float]:
+        interval = self._scalar("actual_sampling_interval")
+        if not interval > 0:
+            interval = (
+                self._scalar("actual_run_time_length") / self._dataset.variables["ordinate_values"].size
+            )
+        if not interval > 1e-9:
+            raise InputError(f"{self.path}: states neither a sampling interval nor the times of its scans")
+        delay = self._scalar("actual_delay_time")
+        precision = 2e-7 if float(str(np.float32(interval))) == interval else 1e-15
+        interval_s = interval * self._unit_s
+        return roundest_rate(
+            interval_s, interval_s * precision
+        ), delay * self._unit_s if delay == delay else 0.0
+
+    def _survey(self, stamps: Variable, count: int) -> tuple[float, float]:
+        steps = learn_steps(self._times(stamps, 0, min(count, MAX_HEAD_ROWS)), final=True)
+        if steps is None:
+            raise InputError(f"{self.path}: not a chromatogram: the times of its scans do not rise")
+        self._clock = Clock(self.path, copy(steps), self._unit_s, self.problems)
+        clock = Clock(self.path, steps, self._unit_s, [])
+        for start in range(0, count, BLOCK_SCANS):
+            times = self._times(stamps, start, min(start + BLOCK_SCANS, count))
+            clock.place(times, times, final=start + BLOCK_SCANS >= count)
+        return clock.axis()
+
+    def _times(self, stamps: Variable, start: int, stop: int) -> np.ndarray:
+        times = stamps.read(start, stop)
+        if not np.isfinite(times).all():
+            raise InputError(f"{self.path}: scan {start + np.isfinite(times).argmin() + 1:,} has no time")
+        return times
+
+    def _read(self, final: bool) -> list[Piece] | None:
+        block = next(self._blocks, None)
+        if block is None:
+            if not self._clock:
+                return None
+            pieces = self._clock.place(np.empty(0), np.empty((0, self._width), self._dtype), final=True)
+            self._clock.check_evenness()
+            self.last_s = self._clock.last_s
+            return pieces or None
+        self._width, self._dtype = block.shape[1], block.dtype
+        start, self._position = self._position, self._position + len(block)
+        unknown = np.isnan(block[:, 0])
+        self.scans += len(block) - int(unknown.sum())
+        if unknown.any():
+            at_s = self.info.start_s + (start + unknown.argmax()) / self.info.rate_hz
+            report(self.problems, f"gap from {at_s:.3f} s: {unknown.sum():,} scans have no value")
+        if self._clock and self._stamps:
+            pieces = self._clock.place(self._times(self._stamps, start, self._position), block)
+            self.first_s, self.last_s = self._clock.first_s, self._clock.last_s
+            return pieces
+        self.first_s = self.info.start_s
+        self.last_s = self.info.start_s + (self._position - 1) / self.info.rate_hz
+        return [block]
+
+
+def _written(variable: Variable) -> int:
+    """How many values there are before the fill values that an interrupted writer leaves."""
+    for stop in range(variable.present, 0, -BLOCK_SCANS):
+        start = max(0, stop - BLOCK_SCANS)
+        known = np.flatnonzero(np.isfinite(variable.read(start, stop)))
+        if len(known):
+            return start + int(known[-1]) + 1
+    return 0
+
+
+def _trace_blocks(trace: Variable, count: int, null: float) -> Iterator[np.ndarray]:
+    for start in range(0, count, BLOCK_SCANS):
+        values = trace.read(start, min(start + BLOCK_SCANS, count))
+        yield np.where(values == null, np.nan, values)[:, None]
+
+
+def _text(attributes: dict[str, object], *names: str) -> str | None:
+    return next((value for name in names if isinstance(value := attributes.get(name), str) and value), None)
+
+
+def _period_s(dataset: Dataset) -> float | None:
+    for name, value in dataset.attributes.items():
+        if re.fullmatch(r"modulation_?(period|time)(_s)?|period_s", name, re.IGNORECASE):
+            with suppress(ValueError):
+                period_s = float(str(value))
+                return period_s if 0 < period_s < math.inf else None
+    return None

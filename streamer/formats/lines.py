@@ -1,0 +1,81 @@
+"""Whole lines from a text file in any encoding, while it grows."""
+
+import codecs
+from pathlib import Path
+
+from ..errors import InputError
+from .reader import Rewritten, read_bytes
+
+BLOCK_BYTES = 1 << 20
+MAX_LINE_CHARS = 1 << 20
+MARK_BYTES = 64
+
+BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32-le",
+    codecs.BOM_UTF32_BE: "utf-32-be",
+    codecs.BOM_UTF16_LE: "utf-16-le",
+    codecs.BOM_UTF16_BE: "utf-16-be",
+    codecs.BOM_UTF8: "utf-8",
+}
+# Digits are the same in every code page, so taking what is not UTF-8 as Western can only garble a name.
+WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+WESTERN[0xFEFF] = ""
+
+
+def encoding_of(head: bytes) -> str:
+    for mark, encoding in BYTE_ORDER_MARKS.items():
+        if head.startswith(mark):
+            return encoding
+    head = head[:512].rstrip(b"\0")
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) < len(head) / 20:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return "utf-8"
+
+
+def is_text(head: bytes) -> bool:
+    text = head.decode(encoding_of(head), "replace").rstrip("\0")
+    return sum(char < " " and char not in "\t\n\r\f\x1a" for char in text) <= len(text) / 100
+
+
+class Lines:
+    """Gives each finished line once. `tail` is the last line, for as long as it has no line end."""
+
+    def __init__(self, path: Path) -> None:
+        self.tail = ""
+        self.offset = 0
+        self._path = path
+        self._mark = b""  # the last bytes read, to notice a file that was replaced
+        encoding = encoding_of(read_bytes(path, 0, 512))
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        self._char_bytes = len("0".encode(encoding))
+        self._decoder = codecs.getincrementaldecoder(encoding)(errors)
+
+    def read(self) -> str | None:
+        """The next block of finished lines, perhaps none; None if the file has no new bytes."""
+        block = read_bytes(self._path, self.offset - len(self._mark), len(self._mark) + BLOCK_BYTES)
+        if not block.startswith(self._mark):
+            raise Rewritten(f"{self._path}: was shortened or replaced while it was being read")
+        new = block[len(self._mark) :]
+        if len(new) < BLOCK_BYTES and new.endswith(bytes(8)):
+            # Room that a copy has reserved but not yet filled. Wide characters keep their own zeros.
+            new = self._without_padding(new)
+        if not new:
+            return None
+        self.offset += len(new)
+        self._mark = (self._mark + new)[-MARK_BYTES:]
+        text = self._decoder.decode(new)
+        if not text.isascii():
+            text = text.translate(WESTERN)
+        text = self.tail + text.replace("\0", "").replace("\x1a", "")
+        end = max(text.rfind("\n"), text.rfind("\r")) + 1
+        self.tail = text[end:]
+        if len(self.tail) > MAX_LINE_CHARS:
+            raise InputError(
+                f"{self._path}: not a chromatogram: a line is over {MAX_LINE_CHARS:,} characters"
+            )
+        return text[:end]
+
+    def _without_padding(self, new: bytes) -> bytes:
+        length = len(new.rstrip(b"\0"))
+        return new[: length + -(self.offset + length) % self._char_bytes]

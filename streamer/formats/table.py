@@ -1,0 +1,214 @@
+"""What the first lines of a text file say about it: delimiter, header, and which column is what."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from .cells import is_number, split
+from .reader import SECONDS, Incomplete, ReadOptions, choose_signal
+
+MAX_SIGNALS = 8
+
+
+def _words(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", re.IGNORECASE)
+
+
+UNITS = {
+    "ms": _words(r"ms|msecs?|milli-?se[ck]\w*"),
+    "min": _words(r"mins?|minut\w*|мин|分"),
+    "s": _words(r"s|se[ckg]s?|se[ckg][ou]nd\w*|сек|秒"),
+}
+OTHER_UNIT = re.compile(r"[(\[_/ ](h|hrs?|hours?|[uµμn]s)[)\]]?$", re.IGNORECASE)
+TIME = _words(r"\w*time|\w*zeit|temps|tiempo|tempo|tijd|время|时间|時間|rt|r\.t|ret|retention|^t|^x")
+COUNTER = _words(r"^(?:index|idx|scans?|points?|rows?|samples?|step|no|nr|n|i|id|unnamed)|^#$")
+PEAK_COLUMN = _words(r"area|volume|blobid|compound|cas|snr|rt[12]|1st|2nd|amount|conc\w*|^name")
+CHANNEL = re.compile(r"(?:m/?z|mass|wl|x)?[ _=]*\d+(?:[.,]\d+)? *(?:nm)?", re.IGNORECASE)
+# ChemStation, MassHunter and Empower exports count in minutes without saying so.
+IN_MINUTES = re.compile(
+    r'^"?(?:Signal|TIC|Ion [^:]*): .*\.(?:ch|ms)\b|^"SampleName"|^,\d{3}\.\d{5}$', re.I | re.M
+)
+PERIOD = re.compile(
+    r"(?:modulation[ _]?(?:period|time)|^\W*period)(?:[ _]*[(\[]?(ms|s|sec|min)\b[)\]]?)?"
+    r"[\s\"]*[:=,;]?[ \t\"]*(\d+(?:[.,]\d+)?) *(ms|min)?",
+    re.IGNORECASE | re.MULTILINE,
+)
+
+
+@dataclass(frozen=True)
+class Table:
+    skip: int  # lines before the first row, not counting empty ones
+    delimiter: str
+    width: int
+    columns: tuple[int, ...]  # time and signal, or the signal alone
+    time_unit: str | None
+    signal: str | None
+    other_signals: tuple[str, ...]
+    unit: str | None
+    period_s: float | None
+
+
+def describe(path: Path, lines: list[str], options: ReadOptions) -> Table:
+    """The layout of a file whose first lines, without the empty ones, are `lines`."""
+    if lines and lines[0].strip() == "[Header]":
+        raise InputError(f"{path}: LabSolutions text exports are not supported; export it as ANDI (.cdf)")
+    delimiter = _delimiter(lines, options)
+    rows = [split(line, delimiter) for line in lines]
+    skip, numeric = _first_row(path, rows)
+    width = Counter(len(row) for row in rows[skip:]).most_common(1)[0][0]
+    names = _names(lines[:skip], delimiter, numeric, width)
+    if any(PEAK_COLUMN.search(name) for name in names):
+        raise InputError(f"{path}: not a chromatogram: its columns are those of a peak table or sample sheet")
+    time, signals = _roles(path, names, numeric, rows[skip:], options)
+    labels = [names[column] or f"column {column + 1}" for column in signals]
+    chosen = choose_signal(path, labels, options.signal) if len(signals) > 1 else 0
+    name, preamble = names[signals[chosen]], "\n".join(lines[:skip])
+    unit = re.search(r"[(\[]([^)\]]+)[)\]]", name)
+    return Table(
+        skip=skip,
+        delimiter=delimiter,
+        width=width,
+        columns=(signals[chosen],) if time is None else (time, signals[chosen]),
+        time_unit=None if time is None else options.time_unit or _time_unit(path, names[time], preamble),
+        signal=name or None,
+        other_signals=tuple(labels[:chosen] + labels[chosen + 1 :]),
+        unit=unit[1] if unit else None,
+        period_s=_period_s(preamble),
+    )
+
+
+def guess_time_unit(path: Path, step: float) -> str:
+    """The unit of unlabelled stamps, where only one gives a rate at which detectors run."""
+    if step < 1 / 1150:
+        return "min"
+    # A step such as 0.00667 is 150 Hz in seconds, but as likely a round 0.4 s in minutes.
+    in_minutes = any(abs(step * 60 / interval_s - 1) < 0.005 for interval_s in (0.2, 0.25, 0.4, 0.5, 1, 2))
+    if 0.0019 < step < 0.9 and not in_minutes:
+        return "s"
+    raise InputError(
+        f"{path}: the time column has no unit, and its step of {step:.4g} fits several; give --time-unit "
+        "s, min or ms (or --rate, if the column only counts scans)"
+    )
+
+
+def _delimiter(lines: list[str], options: ReadOptions) -> str:
+    body = [line for line in lines if re.match(r"\W*\d", line)]
+    body = (body if len(body) > len(lines) / 10 else lines)[-100:]
+    for delimiter in "\t;|, ":
+        rows = [split(line, delimiter) for line in body]
+        if sum(len(row) > 1 for row in rows) <= len(rows) / 2:
+            continue
+        if delimiter == "," and _comma_is_in_numbers(lines, body, options):
+            continue
+        if delimiter == " " and options.rate_hz and all(is_number(line.strip()) for line in body):
+            continue
+        return delimiter
+    return ""
+
+
+def _comma_is_in_numbers(lines: list[str], body: list[str], options: ReadOptions) -> bool:
+    if sum(bool(re.fullmatch(r"\s*\S*\d +[-+]?\d\S*\s*", line)) for line in body) > len(body) / 2:
+        return True  # blanks divide the cells
+    if sum(is_number(line.strip()) for line in body) <= len(body) / 2:
+        return False
+    if options.decimal == ",":
+        return True
+    if any(re.search(r"[^\W\d].*,\s*\"?[^\W\d]", line) for line in lines[:20] if not is_number(line.strip())):
+        return False  # a header of two names
+    before = [float(found[1]) for line in body if (found := re.match(r"\s*(-?\d+(?:\.\d+)?),", line))]
+    steps = np.diff(before) if len(before) > 1 else np.ones(1)
+    rising = np.mean(steps < 0) < 0.05
+    has_points = any("." in line.partition(",")[0] for line in body)
+    return not rising or (options.rate_hz is not None and not has_points and np.mean(steps == 0) > 0.1)
+
+
+def _first_row(path: Path, rows: list[list[str]]) -> tuple[int, tuple[int, ...]]:
+    """Where the rows of numbers start, and which of their columns are numbers."""
+    shapes = [tuple(column for column, cell in enumerate(row) if is_number(cell)) for row in rows]
+    if not any(shapes):
+        raise Incomplete(f"{path}: not a chromatogram, or only its header: it has no rows of numbers")
+    usual = Counter([shape for shape in shapes if shape][-500:]).most_common(1)[0][0]
+    followers = [*shapes[1:], usual]
+    starts = (at for at, shape in enumerate(shapes) if shape == usual and usual[0] in followers[at])
+    first = next(starts, shapes.index(usual))
+    while first and usual[0] in shapes[first - 1]:
+        first -= 1
+    if sum(map(bool, shapes[first:])) < len(shapes[first:]) / 3:
+        raise InputError(f"{path}: not a chromatogram: few of its lines are rows of numbers")
+    return first, usual
+
+
+def _names(preamble: list[str], delimiter: str, numeric: tuple[int, ...], width: int) -> list[str]:
+    """The columns' names, from the line above the rows, or the one above that if a row of units is between."""
+    rows = [split(line.lstrip("#% "), delimiter) for line in preamble if re.search(r"\w", line)][-2:]
+    rows = [(row + [""] * width)[:width] for row in rows if len(row) > numeric[-1] and not any(row[width:])]
+    if not rows or (len(numeric) > 1 and not any(rows[-1][1:])) or (width == 1 and ":" in rows[-1][0]):
+        return [""] * width
+    if len(rows) == 2 and any(
+        unit.fullmatch(cell.strip("()[]")) and TIME.search(name)
+        for name, cell in zip(*rows, strict=True)
+        for unit in UNITS.values()
+    ):
+        return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(*rows, strict=True)]
+    return rows[-1]
+
+
+def _roles(
+    path: Path, names: list[str], numeric: tuple[int, ...], rows: list[list[str]], options: ReadOptions
+) -> tuple[int | None, list[int]]:
+    """The time column, if there is one, and the signal columns."""
+
+    def counts_rows(column: int) -> bool:
+        cells = [row[column] for row in rows[:50] if column < len(row)]
+        return cells in ([str(first + at) for at in range(len(cells))] for first in (0, 1))
+
+    def is_time(name: str) -> bool:
+        return bool(TIME.search(name)) or any(unit.fullmatch(name.strip("()[]")) for unit in UNITS.values())
+
+    time = next((column for column in numeric if is_time(names[column])), None)
+    signals = [column for column in numeric if column != time]
+    if len(signals) > 1:
+        signals = [column for column in signals if not COUNTER.search(names[column])] or signals[-1:]
+    if len(signals) > 1 and not names[signals[0]] and counts_rows(signals[0]):
+        if options.rate_hz or len(numeric) > 2:
+            signals = signals[1:]
+    if time is not None and len(signals) > 1:
+        signals = [column for column in signals if not TIME.search(names[column])]
+    if time is None and len(signals) == 2:
+        time = signals.pop(0)
+    if not signals:
+        raise InputError(f"{path}: not a chromatogram: it has a time column but no signal beside it")
+    if len(signals) > 1 and (
+        time is None
+        or len(signals) > MAX_SIGNALS
+        or any(not names[column] or CHANNEL.fullmatch(names[column]) for column in signals)
+    ):
+        raise InputError(
+            f"{path}: has {len(numeric)} columns of numbers; wide tables and folded matrices are not "
+            "supported, only time and signal, or a time column and a few named signals"
+        )
+    if time is None:
+        if any(cell and not is_number(cell) for cell in rows[len(rows) // 2]):
+            raise InputError(f"{path}: not a chromatogram: its rows hold text, and no times in s, min or ms")
+        if options.rate_hz is None:
+            raise InputError(f"{path}: has no time column; give the scans per second with --rate")
+    return time, signals
+
+
+def _time_unit(path: Path, name: str, preamble: str) -> str | None:
+    if OTHER_UNIT.search(name):
+        raise InputError(f"{path}: the time column {name!r} must be in s, min or ms (see --time-unit)")
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    named = next((unit for unit, pattern in UNITS.items() if pattern.search(spaced)), None)
+    return named or ("min" if IN_MINUTES.search(preamble) else None)
+
+
+def _period_s(preamble: str) -> float | None:
+    found = PERIOD.search(preamble)
+    if not found:
+        return None
+    return float(found[2].replace(",", ".")) * SECONDS.get((found[1] or found[3] or "s").lower(), 1.0) or None

@@ -1,0 +1,208 @@
+"""Delimited text: time and signal, or the signal alone. The file may still be growing."""
+
+import math
+import re
+from copy import copy
+from dataclasses import replace
+from itertools import islice, pairwise
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import InputError
+from .cells import Cells
+from .clock import HEAD_STEPS, MAX_HEAD_ROWS, Clock, learn_steps
+from .lines import Lines
+from .reader import SECONDS, Incomplete, Piece, Reader, ReadOptions, Rewritten, RunInfo, report
+from .table import Table, describe, guess_time_unit
+
+HEAD_LINES = 1000
+MIN_ROWS = 3
+SURVEY_BYTES = 8 << 20
+HAS_CONTENT = re.compile(r'[^\s,;|"]')
+SECTION = re.compile(r'\s*(?:"?(?:Signal|TIC|Ion [^:]*): |"?Path"?,|\[[A-Z].*\]\s*$)')
+
+
+class Rows:
+    """One pass through a table's rows: the wanted columns of those that can be read."""
+
+    def __init__(self, path: Path, table: Table, options: ReadOptions, problems: list[str]) -> None:
+        self.lines = Lines(path)
+        self.truncated: str | None = None
+        self._path, self._problems, self._skip = path, problems, table.skip
+        self._cells = Cells(path, table.delimiter, table.width, table.columns, options.decimal)
+        self._recent: list[str] = []
+        self._taken_tail = ""
+        self._unreadable = 0  # lines since the last good one: a footer, unless more rows follow
+        self._first_unreadable = ""
+        self._timed = len(table.columns) == 2
+
+    def read(self, final: bool) -> np.ndarray | None:
+        """The next rows, or None. Without a time column, an unreadable row keeps its place as NaN."""
+        text = self.lines.read()
+        if text is None:
+            text = self._last_line() if final else None
+            if text is None:
+                return None
+        else:
+            self.truncated = None
+            text = self._after_taken_tail(text)
+        if self._skip:
+            lines = text.splitlines()
+            header = [at for at, line in enumerate(lines) if HAS_CONTENT.search(line)][: self._skip]
+            self._skip -= len(header)
+            text = "\n".join(lines[header[-1] + 1 :]) if header else ""
+        return self._readable(*self._cells.parse(text))
+
+    def _readable(self, table: np.ndarray, lines: list[str]) -> np.ndarray:
+        good = (np.abs(table) < 1e100).all(axis=1)
+        self._recent = (self._recent + lines[-50:])[-50:]
+        if good.all() and not self._unreadable:
+            return table
+        kept = [table[:0]]
+        edges = [0, *(np.flatnonzero(np.diff(good)) + 1), len(table)] if len(table) else []
+        for start, stop in pairwise(edges):
+            if good[start]:
+                kept += [self._close_unreadable(), table[start:stop]]
+                continue
+            if any(SECTION.match(line) for line in lines[start:stop]):
+                raise InputError(
+                    f"{self._path}: has several sections; export one signal of one run to a file"
+                )
+            if not self._unreadable:
+                self._first_unreadable = lines[start].strip()[:60]
+            self._unreadable += int(stop - start)
+        return np.concatenate(kept)
+
+    def _close_unreadable(self) -> np.ndarray:
+        count, self._unreadable = self._unreadable, 0
+        if count:
+            report(self._problems, f"{count:,} unreadable row{'s' * (count > 1)}: {self._first_unreadable!r}")
+        return np.empty((0, 2)) if self._timed else np.full((count, 1), np.nan)
+
+    def _last_line(self) -> str | None:
+        """The line without a line end, unless it is plainly only the start of a row."""
+        tail = self.lines.tail
+        if tail == self._taken_tail or not tail.strip():
+            return None
+        if re.match(r"[\s\"]*(?:[-+]?[\d.,]|[-+]?$)", tail) and self._is_cut(tail):
+            self.truncated = f"the last line, {tail[:60]!r}, is cut short"
+            return None
+        self._taken_tail = tail
+        return tail
+
+    def _is_cut(self, line: str) -> bool:
+        def ending(line: str) -> str:
+            return re.sub(r"\d", "0", re.sub(r"^[-+]?\d*", "", self._cells.pick(line)[-1])).replace("-", "+")
+
+        if not np.isfinite(self._cells.parse(line)[0]).all() or line.count('"') % 2:
+            return True
+        usual = {ending(recent) for recent in self._recent}
+        return len(self._recent) >= 10 and len(usual) == 1 and len(ending(line)) < len(usual.pop())
+
+    def _after_taken_tail(self, text: str) -> str:
+        if not self._taken_tail:
+            return text
+        if (text or self.lines.tail).splitlines()[0].rstrip() != self._taken_tail.rstrip():
+            raise Rewritten(f"{self._path}: its last line went on after it had been taken as finished")
+        if text:
+            text, self._taken_tail = text[len(self._taken_tail.rstrip()) :], ""
+        return text
+
+
+class TextReader(Reader):
+    follows = True
+
+    def __init__(self, path: Path, options: ReadOptions, growing: bool) -> None:
+        super().__init__(path, growing)
+        self._options = options
+        self._table = table = self._describe()
+        self._rows = Rows(path, table, options, self.problems)
+        self._clock: Clock | None = None
+        self._surveyed = self._position = 0
+        if len(table.columns) == 1:
+            self._head()
+            axis = float(options.rate_hz or 0), float(options.start_s or 0)
+        else:
+            axis = self._survey()
+        self.info = RunInfo(
+            "text", *axis, None, table.period_s, table.signal, table.other_signals, table.unit
+        )
+
+    def _describe(self) -> Table:
+        source, lines = Lines(self.path), list[str]()
+        while (
+            len(lines) < HEAD_LINES and source.offset < SURVEY_BYTES and (text := source.read()) is not None
+        ):
+            lines += islice(filter(HAS_CONTENT.search, text.splitlines()), HEAD_LINES - len(lines))
+        if not self._growing and len(lines) < MIN_ROWS and HAS_CONTENT.search(source.tail):
+            lines.append(source.tail)
+        try:
+            return describe(self.path, lines, self._options)
+        except InputError as error:
+            # A long header and a few rows can look like anything.
+            early = len(lines) < HEAD_STEPS and (self._growing or isinstance(error, Incomplete))
+            raise (Incomplete if early else InputError)(str(error)) from None
+
+    def _head(self) -> np.ndarray:
+        """The first column of the first rows, enough to learn the steps from if the file has as many."""
+        rows, head = Rows(self.path, self._table, self._options, []), np.empty(0)
+        while len(head) < MAX_HEAD_ROWS and (block := rows.read(not self._growing)) is not None:
+            head = np.append(head, block[:, 0])
+            if np.count_nonzero(np.diff(head) > 0) >= HEAD_STEPS:
+                break
+        if len(head) < (HEAD_STEPS if self._growing else MIN_ROWS):
+            raise Incomplete(f"{self.path}: has too few readable rows for a chromatogram ({len(head)})")
+        return head
+
+    def _survey(self) -> tuple[float, float]:
+        """The time axis, from a first pass that goes on to the end unless the axis is plainly round."""
+        head = self._head()
+        steps = learn_steps(head, not self._growing)
+        if steps is None and self._growing and len(head) < MAX_HEAD_ROWS:
+            raise Incomplete(f"{self.path}: has too few rows yet to show its time axis")
+        if steps is None or not steps.even:
+            raise InputError(f"{self.path}: not a chromatogram: its time column does not rise in even steps")
+        unit_s = SECONDS[self._table.time_unit or guess_time_unit(self.path, steps.interval)]
+        self._clock = Clock(self.path, copy(steps), unit_s, self.problems)
+        rows, clock = Rows(self.path, self._table, self._options, []), Clock(self.path, steps, unit_s, [])
+        while (block := rows.read(not self._growing)) is not None:
+            clock.place(block[:, 0], block[:, 1:])
+            if rows.lines.offset >= SURVEY_BYTES and clock.scans and _is_round(*clock.axis()):
+                self._surveyed = clock.scans
+                return clock.axis()
+        clock.place(np.empty(0), np.empty((0, 1)), final=not self._growing)
+        self._surveyed = clock.scans
+        return clock.axis()
+
+    def _read(self, final: bool) -> list[Piece] | None:
+        block = self._rows.read(final)
+        self.truncated = self._rows.truncated
+        if self._clock is None:
+            return None if block is None else self._count(block)
+        clock = self._clock
+        if block is not None:
+            pieces = clock.place(block[:, 0], np.ascontiguousarray(block[:, 1:]))
+        else:
+            pieces = clock.place(np.empty(0), np.empty((0, 1)), final=True) if final else []
+            if final:
+                clock.check_evenness()
+        if clock.scans:
+            self.scans, self.first_s, self.last_s = clock.scans, clock.first_s, clock.last_s
+        if clock.scans >= self._surveyed:
+            rate_hz, start_s = clock.axis()
+            self.info = replace(self.info, rate_hz=rate_hz, start_s=start_s)
+        return None if block is None and not pieces else pieces
+
+    def _count(self, block: np.ndarray) -> list[Piece]:
+        if len(block):
+            self.scans += int(np.isfinite(block).sum())
+            self._position += len(block)
+            self.first_s = self.info.start_s
+            self.last_s = self.info.start_s + (self._position - 1) / self.info.rate_hz
+        return [block]
+
+
+def _is_round(rate_hz: float, start_s: float) -> bool:
+    short = any(math.isclose(float(f"{value:.5g}"), value, rel_tol=1e-14) for value in (rate_hz, 1 / rate_hz))
+    return short and round(start_s, 6) == start_s

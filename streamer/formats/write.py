@@ -1,0 +1,172 @@
+"""Writes runs as text or as ANDI netCDF, a chunk at a time. Rows of NaN become gaps."""
+
+import os
+import shutil
+import struct
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import InputError
+from .netcdf import ATTRIBUTES, CLASSIC_TYPES, DIMENSIONS, VARIABLES
+
+TEXT_HEADER = "time_s,signal\n"
+TYPE_CODES = {dtype: code for code, dtype in CLASSIC_TYPES.items()}
+
+# Each variable's type, and its dimension unless it is a scalar.
+CHROMATOGRAPHY = {
+    "actual_delay_time": (">f8", None),
+    "actual_sampling_interval": (">f8", None),
+    "actual_run_time_length": (">f8", None),
+    "ordinate_values": (">f8", "point_number"),
+}
+MASS_SPECTRA = {
+    "scan_acquisition_time": (">f8", "scan_number"),
+    "total_intensity": (">f8", "scan_number"),
+    "scan_index": (">i4", "scan_number"),
+    "point_count": (">i4", "scan_number"),
+    "mass_values": (">f4", "point_number"),
+    "intensity_values": (">f4", "point_number"),
+}
+
+
+def text_rows(chunk: np.ndarray, first: int, rate_hz: float, start_s: float) -> str:
+    """The lines for a chunk whose first row is row `first` of the run. Spectra are summed."""
+    values = _rows(chunk).sum(axis=1, dtype=np.float64)
+    known = np.flatnonzero(np.isfinite(values))
+    times_s = np.round(start_s + (first + known) / rate_hz, 12)
+    return "".join(map("{!r},{!r}\n".format, times_s.tolist(), values[known].tolist()))
+
+
+def write_text(path: str | Path, chunks: Iterable[np.ndarray], rate_hz: float, start_s: float) -> None:
+    """Values read back exactly."""
+    with _whole(Path(path)) as file:
+        file.write(TEXT_HEADER.encode())
+        first = 0
+        for chunk in chunks:
+            file.write(text_rows(chunk, first, rate_hz, start_s).encode())
+            first += len(chunk)
+
+
+def write_andi(
+    path: str | Path,
+    chunks: Iterable[np.ndarray],
+    rate_hz: float,
+    start_s: float,
+    channels: np.ndarray | None,
+    period_s: float | None = None,
+) -> None:
+    """Classic netCDF: ANDI chromatography without `channels`, else ANDI-MS with sparse spectra."""
+    path = Path(path)
+    attributes: dict[str, str | float] = {"dataset_completeness": "C1", "netcdf_revision": "2.3.2"}
+    if channels is None:
+        layout, parts = CHROMATOGRAPHY, _trace_parts(chunks, rate_hz, start_s)
+        attributes |= {"aia_template_revision": "1.0", "retention_unit": "seconds"}
+    else:
+        layout, parts = MASS_SPECTRA, _spectra_parts(chunks, rate_hz, start_s, np.asarray(channels))
+        attributes |= {"ms_template_revision": "1.0.1", "experiment_type": "Centroided Mass Spectrum"}
+    if period_s is not None:
+        attributes["modulation_period"] = float(period_s)
+    with ExitStack() as stack:
+        # The header needs each variable's length, so the values wait in files of their own.
+        spools = {name: stack.enter_context(tempfile.TemporaryFile(dir=path.parent)) for name in layout}
+        for part in parts:
+            for name, values in part.items():
+                spools[name].write(np.asarray(values, layout[name][0]).tobytes())
+        sizes = {name: spool.tell() for name, spool in spools.items()}
+        if not all(sizes.values()):
+            raise InputError(f"{path}: there are no scans to write")
+        if max(sizes.values()) >= 1 << 32:
+            raise InputError(f"{path}: the run is too large for classic netCDF (4 GB a variable)")
+        file = stack.enter_context(_whole(path))
+        file.write(_header(layout, sizes, attributes, len(_header(layout, sizes, attributes, 0))))
+        for spool in spools.values():
+            spool.seek(0)
+            shutil.copyfileobj(spool, file)
+
+
+def _rows(chunk: np.ndarray) -> np.ndarray:
+    return chunk[:, None] if chunk.ndim == 1 else chunk
+
+
+def _trace_parts(
+    chunks: Iterable[np.ndarray], rate_hz: float, start_s: float
+) -> Iterator[dict[str, ArrayLike]]:
+    count = 0
+    for chunk in chunks:
+        count += len(chunk)
+        yield {"ordinate_values": _rows(chunk).sum(axis=1, dtype=np.float64)}
+    yield {
+        "actual_delay_time": start_s,
+        "actual_sampling_interval": 1 / rate_hz,
+        "actual_run_time_length": count / rate_hz,
+    }
+
+
+def _spectra_parts(
+    chunks: Iterable[np.ndarray], rate_hz: float, start_s: float, channels: np.ndarray
+) -> Iterator[dict[str, ArrayLike]]:
+    first = points = 0
+    for chunk in map(_rows, chunks):
+        known = np.flatnonzero(np.isfinite(chunk).all(axis=1))
+        scans = chunk[known]
+        stored = scans != 0
+        if not points:
+            stored[:1, [0, -1]] = True  # keeps the mass range where its ends are silent
+        counts = stored.sum(axis=1)
+        yield {
+            "scan_acquisition_time": start_s + (first + known) / rate_hz,
+            "total_intensity": scans.sum(axis=1, dtype=np.float64),
+            "scan_index": points + np.cumsum(counts) - counts,
+            "point_count": counts,
+            "mass_values": channels[np.nonzero(stored)[1]],
+            "intensity_values": scans[stored],
+        }
+        first, points = first + len(chunk), points + int(counts.sum())
+
+
+def _header(
+    layout: Mapping[str, tuple[str, str | None]],
+    sizes: dict[str, int],
+    attributes: dict[str, str | float],
+    begin: int,
+) -> bytes:
+    def counted(text: str) -> bytes:
+        return struct.pack(">I", len(text)) + text.encode() + bytes(-len(text) % 4)
+
+    def attribute(value: str | float) -> bytes:
+        if isinstance(value, str):
+            return struct.pack(">I", TYPE_CODES["S1"]) + counted(value)
+        return struct.pack(">IId", TYPE_CODES[">f8"], 1, value)
+
+    lengths = {
+        axis: sizes[name] // np.dtype(dtype).itemsize for name, (dtype, axis) in layout.items() if axis
+    }
+    large = sum(sizes.values()) > (1 << 31) - (1 << 16)  # older programs read only 32-bit offsets
+    header = struct.pack(">3sBIII", b"CDF", 2 if large else 1, 0, DIMENSIONS, len(lengths))
+    header += b"".join(counted(axis) + struct.pack(">I", length) for axis, length in lengths.items())
+    header += struct.pack(">II", ATTRIBUTES, len(attributes))
+    header += b"".join(counted(name) + attribute(value) for name, value in attributes.items())
+    header += struct.pack(">II", VARIABLES, len(layout))
+    for name, (dtype, axis) in layout.items():
+        header += counted(name) + (struct.pack(">II", 1, list(lengths).index(axis)) if axis else bytes(4))
+        header += struct.pack(">8xII" + ("Q" if large else "I"), TYPE_CODES[dtype], sizes[name], begin)
+        begin += sizes[name]
+    return header
+
+
+@contextmanager
+def _whole(path: Path) -> Iterator[IO[bytes]]:
+    """A file that appears complete or not at all."""
+    partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
