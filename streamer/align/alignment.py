@@ -1,0 +1,139 @@
+"""Aligning a run to a reference by their peaks."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..chromatogram import Chromatogram
+from ..timing import wrap
+from .field import MODELS, Basis, Field, candidates, simplest_good
+from .landmarks import Landmarks, ranked
+from .mapping import Mapping
+from .matching import MIN_MATCHES, Matches, grow
+from .search import CONVINCING, search
+from .settings import AlignSettings
+
+LANDMARKS = 600
+LANDMARKS_IN_RUN = 120
+SPARES = 2.5
+"""The reference offers this many times more landmarks, since ranks change from run to run."""
+
+
+class Drift(NamedTuple):
+    """This run minus the reference: the median over the matched landmarks, and their number."""
+
+    rt1_s: float
+    rt2_s: float
+    matched: int
+
+
+@dataclass(frozen=True)
+class Alignment:
+    reason: str | None = None
+    """Why the runs do not match; None where they do."""
+    drift: Drift | None = None
+    pairs: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
+    """The matched landmarks, as indices into the run's and the reference's peaks, in the run's order."""
+    shifts_s: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    """The fitted shift in rt1 and rt2 at each pair, whichever model aligns the run."""
+    model: str = "none"
+    errors_s: dict[str, np.ndarray] = field(default_factory=dict)
+    """The median absolute error at the landmarks in rt1 and rt2: `unaligned`, `residual`, `held_out`."""
+    mapping: Mapping | None = None
+
+    def to_reference(self, rt1_s: np.ndarray, rt2_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places in the run, on the reference's axes; NaN where the runs do not match."""
+        return self._mapped(rt1_s, rt2_s, forward=True)
+
+    def from_reference(self, rt1_s: np.ndarray, rt2_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Places in the reference, on the run's axes; NaN where the runs do not match."""
+        return self._mapped(rt1_s, rt2_s, forward=False)
+
+    def _mapped(self, rt1_s: np.ndarray, rt2_s: np.ndarray, forward: bool) -> tuple[np.ndarray, np.ndarray]:
+        places_s = np.stack(np.broadcast_arrays(rt1_s, rt2_s), axis=-1).astype(float)
+        mapped_s, known = np.full_like(places_s, np.nan), np.isfinite(places_s).all(axis=-1)
+        if (mapping := self.mapping) is None:
+            return mapped_s[..., 0], mapped_s[..., 1]
+        mapped_s[known] = (mapping.forward if forward else mapping.backward)(places_s[known])
+        timing = (mapping.reference if forward else mapping.run).timing
+        return wrap(mapped_s[..., 0], mapped_s[..., 1], timing.period_s)
+
+    def summary(self) -> dict[str, Any]:
+        """For run.json."""
+        errors = dict.fromkeys(("unaligned", "residual", "held_out")) | {
+            name: {"rt1_s": round(float(rt1_s), 4), "rt2_s": round(float(rt2_s), 5)}
+            for name, (rt1_s, rt2_s) in self.errors_s.items()
+        }
+        model = None if self.reason else self.model
+        return {"model": model, "matched": len(self.pairs), **errors, "reason": self.reason}
+
+
+def align(
+    run: Chromatogram, reference: Chromatogram, settings: AlignSettings, until_s: float | None = None
+) -> Alignment:
+    """Match the runs' peaks and fit a map. With `until_s`, `run` is an injection that has got so far."""
+    whole = until_s is None
+    own = ranked(run.peaks, math.inf if until_s is None else until_s)
+    if len(own) < MIN_MATCHES:
+        return Alignment(f"the run has {len(own)} peaks; matching takes at least {MIN_MATCHES}")
+    period_s = reference.timing.period_s
+    other = ranked(reference.peaks, 1.25 * run.peaks["rt1_s"][own].max() + 30 * period_s)
+    if len(other) < MIN_MATCHES:
+        return Alignment(
+            f"the reference has {len(other)} peaks in this run's time; matching takes at least {MIN_MATCHES}"
+        )
+    count = LANDMARKS if whole else LANDMARKS_IN_RUN
+    ours = Landmarks.of(run, reference, own[:count])
+    theirs = Landmarks.of(reference, run, other[: int(SPARES * count)])
+
+    first_s = np.nanmin(reference.peaks["rt1_s"])
+    span_s = first_s, max(np.nanmax(reference.peaks["rt1_s"]), first_s + 50 * period_s)
+    few = max(len(own) // 15, 60)
+    found = search(ours.best(few), theirs.best(int(SPARES * few)), span_s, thorough=whole)
+    if found.evidence >= CONVINCING and len(found.pairs) >= MIN_MATCHES:
+        matches = grow(ours, theirs, found.pairs)
+        if len(matches.pairs) >= MIN_MATCHES:
+            return _fitted(run, reference, ours, theirs, matches, settings)
+    return Alignment(
+        f"the run's {len(own)} peaks fit the reference's pattern no better than chance; "
+        "it may be another sample or method, or have the wrong period"
+    )
+
+
+def _fitted(
+    run: Chromatogram,
+    reference: Chromatogram,
+    ours: Landmarks,
+    theirs: Landmarks,
+    matches: Matches,
+    settings: AlignSettings,
+) -> Alignment:
+    scatter_s = np.maximum(ours.scatter_s, theirs.scatter_s)
+    basis = Basis.around(matches.places_s, run.timing.period_s)
+    terms = basis.terms(matches.places_s)
+    for_drift, for_map = [], []
+    for dimension, each_s in enumerate(scatter_s):
+        fits = candidates(basis, terms, matches.shifts_s, dimension, each_s)
+        for_drift.append(simplest_good(fits[1:], each_s).coefficients)
+        for_map.append(
+            simplest_good(fits, each_s) if settings.model == "auto" else fits[MODELS.index(settings.model)]
+        )
+    coefficients = np.column_stack([each.coefficients for each in for_map])
+    errors_s = {
+        "unaligned": matches.shifts_s,
+        "residual": matches.shifts_s - terms @ coefficients,
+        "held_out": np.column_stack([each.held_out_s for each in for_map]),
+    }
+    pairs = np.column_stack((ours.indices[matches.pairs[:, 0]], theirs.indices[matches.pairs[:, 1]]))
+    order = np.argsort(pairs[:, 0])
+    rt1_s, rt2_s = np.median(matches.shifts_s, axis=0).tolist()
+    return Alignment(
+        drift=Drift(rt1_s, rt2_s, len(pairs)),
+        pairs=pairs[order],
+        shifts_s=terms[order] @ np.column_stack(for_drift),
+        model=max((each.model for each in for_map), key=MODELS.index),
+        errors_s={name: np.median(np.abs(each), axis=0) for name, each in errors_s.items()},
+        mapping=Mapping(Field(basis, coefficients), run, reference, matches, scatter_s),
+    )

@@ -1,0 +1,149 @@
+"""Smooth fields of retention shifts, fitted robustly and chosen by held-out error.
+
+A field is a function of unwrapped places, where rt2 runs on past the period. Arrays of places and
+shifts have the two dimensions along their last axis.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+MODELS = ("none", "shift", "affine", "polynomial", "local")
+BUMPS = np.linspace(-1, 1, 13)
+LOCAL_SIZES = (0.5, 2.0, 8.0)
+"""Amplitudes to try for the local correction, in units of a peak's scatter."""
+LANDMARKS_PER_TERM = 2
+REWEIGHTINGS = 4
+
+# A term is a function of rt1 (1, x, x², or a bump) times a power of rt2. Each model adds to the one before.
+TERMS = np.array(
+    [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
+    + [(3 + bump, power) for power in range(3) for bump in range(len(BUMPS))]
+)
+TERM_COUNTS = dict(zip(MODELS, (0, 1, 3, 6, len(TERMS)), strict=True))
+
+
+def turned(places_s: np.ndarray, turns: np.ndarray, period_s: float) -> np.ndarray:
+    """The same places on the cylinder, `turns` periods later in the second dimension."""
+    return places_s + np.multiply.outer(turns, (-period_s, period_s))
+
+
+def unwrapped(places_s: np.ndarray, cut_s: np.ndarray | float, period_s: float) -> np.ndarray:
+    """The same places with rt2 in [cut, cut + period)."""
+    return turned(places_s, np.ceil((cut_s - places_s[..., 1]) / period_s), period_s)
+
+
+@dataclass(frozen=True)
+class Basis:
+    """Terms scaled to a box. Outside it only the straight ones go on changing."""
+
+    centre_s: np.ndarray
+    half_s: np.ndarray
+    period_s: float
+
+    @classmethod
+    def around(cls, places_s: np.ndarray, period_s: float) -> "Basis":
+        low_s, high_s = places_s.min(axis=0), places_s.max(axis=0)
+        return cls(
+            (low_s + high_s) / 2, np.maximum((high_s - low_s) / 2, (10 * period_s, period_s / 4)), period_s
+        )
+
+    def along(self, dimension: int, times_s: np.ndarray) -> np.ndarray:
+        straight = (times_s[..., None] - self.centre_s[dimension]) / self.half_s[dimension]
+        held = np.clip(straight, -1.1, 1.1)
+        bumps = [] if dimension else [np.exp(-0.5 * ((held - BUMPS) / (BUMPS[1] - BUMPS[0])) ** 2)]
+        return np.concatenate([np.ones_like(held), straight, held**2, *bumps], axis=-1)
+
+    def terms(self, places_s: np.ndarray) -> np.ndarray:
+        return (
+            self.along(0, places_s[..., 0])[..., TERMS[:, 0]]
+            * self.along(1, places_s[..., 1])[..., TERMS[:, 1]]
+        )
+
+    def plausible_s(self, dimension: int, local_s: float) -> np.ndarray:
+        """How large each term can be. It tames those that the landmarks leave open."""
+        (half1_s, half2_s), period_s = self.half_s, self.period_s
+        if dimension == 0:
+            smooth_s = [1e4 * period_s, 0.1 * half1_s, half2_s, 0.03 * half1_s, 0.5 * half2_s, 0.5 * half2_s]
+        else:
+            smooth_s = [
+                1e2 * period_s,
+                0.05 * period_s,
+                0.2 * half2_s,
+                0.03 * period_s,
+                *[0.05 * half2_s] * 2,
+            ]
+        return np.append(smooth_s, local_s * np.repeat((1.0, 0.6, 0.2), len(BUMPS)))
+
+
+@dataclass(frozen=True)
+class Field:
+    basis: Basis
+    coefficients: np.ndarray
+    """(terms, dimensions)"""
+
+    def at(self, places_s: np.ndarray) -> np.ndarray:
+        return self.basis.terms(places_s) @ self.coefficients
+
+    def on_grid(self, rt1_s: np.ndarray, rt2_s: np.ndarray) -> np.ndarray:
+        """(dimensions, rt1, rt2); far cheaper than `at` on every pixel."""
+        table = np.zeros((2, *TERMS.max(axis=0) + 1))
+        table[:, TERMS[:, 0], TERMS[:, 1]] = self.coefficients.T
+        return self.basis.along(0, rt1_s) @ table @ self.basis.along(1, rt2_s).T
+
+
+class Fit(NamedTuple):
+    """A model of one dimension's shifts."""
+
+    model: str
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    held_out_s: np.ndarray
+    """Each landmark's error when it is left out of the fit."""
+
+
+def spread(errors_s: np.ndarray, least_s: float) -> float:
+    """A robust standard deviation."""
+    return max(np.sort(np.abs(errors_s))[int(0.68 * len(errors_s))], least_s)
+
+
+def fit(model: str, terms: np.ndarray, shifts_s: np.ndarray, plausible_s: np.ndarray, least_s: float) -> Fit:
+    """Ridge regression, reweighted as for Cauchy errors no smaller than `least_s`."""
+    count = TERM_COUNTS[model]
+    terms, precision = terms[:, :count], np.diag(plausible_s[:count] ** -2.0)
+    weights = np.full(len(shifts_s), (3 * least_s) ** -2.0)
+    for _ in range(REWEIGHTINGS):
+        weighted = terms * weights[:, None]
+        covariance = np.linalg.inv(weighted.T @ terms + precision)
+        influence = weighted @ covariance
+        coefficients = shifts_s @ influence
+        leverage = np.einsum("nt,nt->n", influence, terms)
+        held_out_s = (shifts_s - terms @ coefficients) / np.maximum(1 - leverage, 1e-9)
+        weights = 1 / (spread(held_out_s, least_s) ** 2 + (held_out_s / 2.4) ** 2)
+    return Fit(model, np.append(coefficients, np.zeros(len(TERMS) - count)), covariance, held_out_s)
+
+
+def candidates(
+    basis: Basis, terms: np.ndarray, shifts_s: np.ndarray, dimension: int, scatter_s: float
+) -> list[Fit]:
+    """A fit of each of the `MODELS`."""
+
+    def fitted(model: str, size: float = 1.0) -> Fit:
+        plausible_s = basis.plausible_s(dimension, size * scatter_s)
+        return fit(model, terms, shifts_s[:, dimension], plausible_s, 0.1 * scatter_s)
+
+    local = min(
+        (fitted("local", size) for size in LOCAL_SIZES), key=lambda each: np.abs(each.held_out_s).mean()
+    )
+    return [*map(fitted, MODELS[:-1]), local]
+
+
+def simplest_good(fits: list[Fit], scatter_s: float) -> Fit:
+    """The first fit whose held-out error is not clearly above the best one's."""
+    count = len(fits[0].held_out_s)
+    fits = [each for each in fits if count >= LANDMARKS_PER_TERM * min(TERM_COUNTS[each.model], 8)]
+    scale_s = min(spread(each.held_out_s, 0.1 * scatter_s) for each in fits)
+    losses = np.log1p((np.array([each.held_out_s for each in fits]) / (2 * scale_s)) ** 2)
+    excess = losses - losses[losses.mean(axis=1).argmin()]
+    return fits[np.argmax(excess.mean(axis=1) <= 1.5 * excess.std(axis=1) / np.sqrt(count))]
