@@ -117,7 +117,7 @@ class AndiReader(Reader):
         if count < 2 or (channels is not None and not len(channels)):
             if self.truncated:
                 raise Incomplete(f"{path}: truncated: {self.truncated}")
-            raise Incomplete(f"{path}: not a chromatogram: it has {count} scans, with no signal to speak of")
+            raise Incomplete(f"{path}: not a chromatogram: it has under two scans, or only empty ones")
         self.info = RunInfo(
             "andi-chromatography" if chromatography else "andi-ms",
             *(self._survey(self._stamps, count) if self._stamps else self._stated_axis()),
@@ -165,9 +165,9 @@ class AndiReader(Reader):
         delay = self._scalar("actual_delay_time")
         precision = 2e-7 if float(str(np.float32(interval))) == interval else 1e-15
         interval_s = interval * self._unit_s
-        return roundest_rate(
-            interval_s, interval_s * precision
-        ), delay * self._unit_s if delay == delay else 0.0
+        return roundest_rate(interval_s, interval_s * precision), delay * self._unit_s if math.isfinite(
+            delay
+        ) else 0.0
 
     def _survey(self, stamps: Variable, count: int) -> tuple[float, float]:
         steps = learn_steps(self._times(stamps, 0, min(count, MAX_HEAD_ROWS)), final=True)
@@ -177,7 +177,8 @@ class AndiReader(Reader):
         clock = Clock(self.path, steps, self._unit_s, [])
         for start in range(0, count, BLOCK_SCANS):
             times = self._times(stamps, start, min(start + BLOCK_SCANS, count))
-            clock.place(times, times, final=start + BLOCK_SCANS >= count)
+            clock.place(times, times)
+        clock.finish()
         return clock.axis()
 
     def _times(self, stamps: Variable, start: int, stop: int) -> np.ndarray:
@@ -191,11 +192,9 @@ class AndiReader(Reader):
         if block is None:
             if not self._clock:
                 return None
-            pieces = self._clock.place(np.empty(0), np.empty((0, self._width), self._dtype), final=True)
-            self._clock.check_evenness()
+            pieces = self._clock.finish()
             self.last_s = self._clock.last_s
             return pieces or None
-        self._width, self._dtype = block.shape[1], block.dtype
         start, self._position = self._position, self._position + len(block)
         unknown = np.isnan(block[:, 0])
         self.scans += len(block) - int(unknown.sum())

@@ -112,7 +112,7 @@ class Cells:
         if not doubtful:
             return None
         # "987" among many like "1.234" suggests thousands, and so does a semicolon between the cells.
-        suspect = self._delimiter == ";" or (whole_signal and len(doubtful) > 20)
+        suspect = self._delimiter == ";" or (whole_signal and len(self._columns) == 1 and len(doubtful) > 20)
         if not suspect and all("." in cell for cell in doubtful):
             return "."
         raise InputError(

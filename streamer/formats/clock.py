@@ -148,10 +148,10 @@ class Clock:
         noise_s = 1e-10 + 1e-14 * abs(self.last_s)
         rate_hz = roundest_rate(interval_s, doubt_s + noise_s / self.scans)
         row, stamp = self._line.anchor()
-        tolerance_s = min(scatter_s, 0.6 * interval_s) + noise_s
+        tolerance_s = min(scatter_s, 0.6 * interval_s) + 1e-7
         return rate_hz, roundest(stamp * self._unit_s - row / rate_hz, tolerance_s)
 
-    def place(self, stamps: np.ndarray, scans: np.ndarray, final: bool = False) -> list[Piece]:
+    def place(self, stamps: np.ndarray, scans: np.ndarray) -> list[Piece]:
         """The scans in their order, with the number missing wherever the stamps jump forward."""
         if self._held:
             stamps, scans = np.append(self._held[0], stamps), np.concatenate([self._held[1], scans])
@@ -165,7 +165,7 @@ class Clock:
         for at in np.flatnonzero(breaks):
             if at < start:
                 continue
-            if at == len(stamps) - 1 and not final:
+            if at == len(stamps) - 1:
                 # Only the next stamp tells a gap from one wrong stamp.
                 self._held, stop = (stamps[at:], scans[at:]), int(at)
                 break
@@ -184,8 +184,16 @@ class Clock:
                 pieces.append(self._jump(float(stamps[at]) * self._unit_s))
         return [*pieces, self._take(stamps[start:stop], scans[start:stop])]
 
-    def check_evenness(self) -> None:
-        """Report, once, stamps that stray from the axis by more than their rounding explains."""
+    def finish(self) -> list[Piece]:
+        """What was held back for want of a next stamp."""
+        pieces: list[Piece] = []
+        if self._held:
+            (stamps, scans), self._held = self._held, None
+            pieces = [self._jump(float(stamps[0]) * self._unit_s), self._take(stamps, scans)]
+        self._check_evenness()
+        return pieces
+
+    def _check_evenness(self) -> None:
         interval, _, scatter = self._line.fit()
         allowed = max(interval, self._steps.longest / 3, self._steps.last_grain / 2)
         if scatter > allowed and not self._uneven:
@@ -196,7 +204,7 @@ class Clock:
             )
 
     def _is_stray(self, stamps: np.ndarray, breaks: np.ndarray) -> bool:
-        if len(stamps) < 3 or not breaks.all() or stamps[0] <= stamps[1] <= stamps[2]:
+        if not breaks.all() or stamps[0] <= stamps[1] <= stamps[2]:
             return False
         return bool(0 <= stamps[2] - stamps[0] <= 2 * self._steps.longest)
 

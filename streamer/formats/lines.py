@@ -19,7 +19,8 @@ BYTE_ORDER_MARKS = {
 }
 # Digits are the same in every code page, so taking what is not UTF-8 as Western can only garble a name.
 WESTERN = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-WESTERN[0xFEFF] = ""
+FULL_WIDTH = {0xFEE0 + code: chr(code) for code in range(33, 127)}
+PLAIN = WESTERN | FULL_WIDTH | {0xFEFF: ""}
 
 
 def encoding_of(head: bytes) -> str:
@@ -66,7 +67,7 @@ class Lines:
         self._mark = (self._mark + new)[-MARK_BYTES:]
         text = self._decoder.decode(new)
         if not text.isascii():
-            text = text.translate(WESTERN)
+            text = text.translate(PLAIN)
         text = self.tail + text.replace("\0", "").replace("\x1a", "")
         end = max(text.rfind("\n"), text.rfind("\r")) + 1
         self.tail = text[end:]

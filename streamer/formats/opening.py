@@ -27,6 +27,7 @@ REFUSALS = {
     rb"\x03131|\x0231": f"an Agilent .uv file is {EXPORT}",
     rb"\x012\0\0": f"an Agilent .ms file is {EXPORT}",
     rb"(?s).{0,1000}<(indexed)?mzML": f"mzML is {EXPORT}",
+    rb"(?is).*[\r\n]Num ?Peaks:": "not a chromatogram: it is a library of spectra",
     rb"PK\x03\x04": "a zip archive (such as .xlsx or Agilent .dx), not a chromatogram that can be read",
     rb"\x1f\x8b|BZh\d": "a compressed archive, not a chromatogram; unpack it first",
     rb"(\xef\xbb\xbf)?\s*(<[?!a-zA-Z]|\{|%PDF)": "not a chromatogram: it is XML, HTML, JSON or PDF",
@@ -81,10 +82,10 @@ def _open_file(path: Path, options: ReadOptions, growing: bool) -> Reader:
 
 
 def _recognise(path: Path, head: bytes) -> Callable[[Path, ReadOptions, bool], Reader]:
-    for start, refusal in REFUSALS.items():
-        if re.match(start, head):
-            raise InputError(f"{path}: {refusal}")
     found = next((reader for start, reader in READERS.items() if re.match(start, head)), None)
+    for start, refusal in REFUSALS.items():
+        if not found and re.match(start, head):
+            raise InputError(f"{path}: {refusal}")
     if not found and not is_text(head):
         raise InputError(f"{path}: not a chromatogram: neither text, ANDI netCDF nor an Agilent .ch file")
     module, name = found or ("text", "TextReader")

@@ -12,6 +12,7 @@ from .cells import is_number, split
 from .reader import SECONDS, Incomplete, ReadOptions, choose_signal
 
 MAX_SIGNALS = 8
+PEAK_TABLE = "not a chromatogram: its columns are those of a peak table or sample sheet"
 
 
 def _words(pattern: str) -> re.Pattern[str]:
@@ -27,6 +28,7 @@ OTHER_UNIT = re.compile(r"[(\[_/ ](h|hrs?|hours?|[uµμn]s)[)\]]?$", re.IGNORECA
 TIME = _words(r"\w*time|\w*zeit|temps|tiempo|tempo|tijd|время|时间|時間|rt|r\.t|ret|retention|^t|^x")
 COUNTER = _words(r"^(?:index|idx|scans?|points?|rows?|samples?|step|no|nr|n|i|id|unnamed)|^#$")
 PEAK_COLUMN = _words(r"area|volume|blobid|compound|cas|snr|rt[12]|1st|2nd|amount|conc\w*|^name")
+NO_VALUE = re.compile(r"|-+|[-+]?(?:nan|inf|infinity)|n[./]?a\.?|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
 CHANNEL = re.compile(r"(?:m/?z|mass|wl|x)?[ _=]*\d+(?:[.,]\d+)? *(?:nm)?", re.IGNORECASE)
 # ChemStation, MassHunter and Empower exports count in minutes without saying so.
 IN_MINUTES = re.compile(
@@ -58,11 +60,13 @@ def describe(path: Path, lines: list[str], options: ReadOptions) -> Table:
         raise InputError(f"{path}: LabSolutions text exports are not supported; export it as ANDI (.cdf)")
     delimiter = _delimiter(lines, options)
     rows = [split(line, delimiter) for line in lines]
+    if len(lines) > 1 and len(PEAK_COLUMN.findall(lines[0])) > 2 and not re.match(r"\W*\d", lines[-1]):
+        raise InputError(f"{path}: {PEAK_TABLE}")
     skip, numeric = _first_row(path, rows)
     width = Counter(len(row) for row in rows[skip:]).most_common(1)[0][0]
     names = _names(lines[:skip], delimiter, numeric, width)
     if any(PEAK_COLUMN.search(name) for name in names):
-        raise InputError(f"{path}: not a chromatogram: its columns are those of a peak table or sample sheet")
+        raise InputError(f"{path}: {PEAK_TABLE}")
     time, signals = _roles(path, names, numeric, rows[skip:], options)
     labels = [names[column] or f"column {column + 1}" for column in signals]
     chosen = choose_signal(path, labels, options.signal) if len(signals) > 1 else 0
@@ -135,24 +139,36 @@ def _first_row(path: Path, rows: list[list[str]]) -> tuple[int, tuple[int, ...]]
     followers = [*shapes[1:], usual]
     starts = (at for at, shape in enumerate(shapes) if shape == usual and usual[0] in followers[at])
     first = next(starts, shapes.index(usual))
-    while first and usual[0] in shapes[first - 1]:
+    while first and _is_damaged_row(rows[first - 1], rows[first - 2] if first > 1 else [], usual):
         first -= 1
-    if sum(map(bool, shapes[first:])) < len(shapes[first:]) / 3:
+    body = shapes[first : len(shapes) - shapes[::-1].index(usual)]
+    if sum(usual[0] in shape for shape in body) < 0.9 * len(body) - 2:
         raise InputError(f"{path}: not a chromatogram: few of its lines are rows of numbers")
     return first, usual
 
 
+def _is_damaged_row(row: list[str], above: list[str], numeric: tuple[int, ...]) -> bool:
+    """Whether a line just above the rows is one of them, and so must not be taken for their header."""
+    others = [cell for cell in row if not is_number(cell)]
+    if len(row) <= numeric[-1]:
+        return False
+    if all(NO_VALUE.fullmatch(cell) for cell in others):
+        return bool(row[0] or above)  # a first line such as ",0" is a header
+    under_header = len(above) == len(row) and any(map(TIME.search, above)) and not any(map(is_number, above))
+    return under_header and len(others) < len(row) and not any(map(_is_unit, others))
+
+
+def _is_unit(cell: str) -> bool:
+    return any(unit.fullmatch(cell.strip("()[]")) for unit in UNITS.values())
+
+
 def _names(preamble: list[str], delimiter: str, numeric: tuple[int, ...], width: int) -> list[str]:
-    """The columns' names, from the line above the rows, or the one above that if a row of units is between."""
+    """The columns' names, from the line above the rows, or from two lines if the second holds units."""
     rows = [split(line.lstrip("#% "), delimiter) for line in preamble if re.search(r"\w", line)][-2:]
     rows = [(row + [""] * width)[:width] for row in rows if len(row) > numeric[-1] and not any(row[width:])]
     if not rows or (len(numeric) > 1 and not any(rows[-1][1:])) or (width == 1 and ":" in rows[-1][0]):
         return [""] * width
-    if len(rows) == 2 and any(
-        unit.fullmatch(cell.strip("()[]")) and TIME.search(name)
-        for name, cell in zip(*rows, strict=True)
-        for unit in UNITS.values()
-    ):
+    if len(rows) == 2 and any(TIME.search(name) and _is_unit(cell) for name, cell in zip(*rows, strict=True)):
         return [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in zip(*rows, strict=True)]
     return rows[-1]
 
@@ -166,18 +182,20 @@ def _roles(
         cells = [row[column] for row in rows[:50] if column < len(row)]
         return cells in ([str(first + at) for at in range(len(cells))] for first in (0, 1))
 
-    def is_time(name: str) -> bool:
-        return bool(TIME.search(name)) or any(unit.fullmatch(name.strip("()[]")) for unit in UNITS.values())
-
-    time = next((column for column in numeric if is_time(names[column])), None)
+    usual_row = next(row for row in rows if all(at < len(row) and is_number(row[at]) for at in numeric))
+    time = next((column for column in numeric if TIME.search(names[column]) or _is_unit(names[column])), None)
     signals = [column for column in numeric if column != time]
     if len(signals) > 1:
         signals = [column for column in signals if not COUNTER.search(names[column])] or signals[-1:]
-    if len(signals) > 1 and not names[signals[0]] and counts_rows(signals[0]):
-        if options.rate_hz or len(numeric) > 2:
-            signals = signals[1:]
+    may_count = options.rate_hz or len(numeric) > 2
+    if may_count and len(signals) > 1 and not names[signals[0]] and counts_rows(signals[0]):
+        signals = signals[1:]
     if time is not None and len(signals) > 1:
         signals = [column for column in signals if not TIME.search(names[column])]
+    texts = [column for column, cell in enumerate(usual_row) if cell and not is_number(cell)]
+    ends_in_remark = len(texts) == 1 and len(numeric) == 2 and texts[0] > numeric[-1]
+    if time is None and texts and not ends_in_remark:
+        raise InputError(f"{path}: not a chromatogram: its rows hold text, and no column is named as time")
     if time is None and len(signals) == 2:
         time = signals.pop(0)
     if not signals:
@@ -191,11 +209,8 @@ def _roles(
             f"{path}: has {len(numeric)} columns of numbers; wide tables and folded matrices are not "
             "supported, only time and signal, or a time column and a few named signals"
         )
-    if time is None:
-        if any(cell and not is_number(cell) for cell in rows[len(rows) // 2]):
-            raise InputError(f"{path}: not a chromatogram: its rows hold text, and no times in s, min or ms")
-        if options.rate_hz is None:
-            raise InputError(f"{path}: has no time column; give the scans per second with --rate")
+    if time is None and options.rate_hz is None:
+        raise InputError(f"{path}: has no time column; give the scans per second with --rate")
     return time, signals
 
 

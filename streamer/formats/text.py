@@ -20,6 +20,7 @@ HEAD_LINES = 1000
 MIN_ROWS = 3
 SURVEY_BYTES = 8 << 20
 HAS_CONTENT = re.compile(r'[^\s,;|"]')
+ROW_START = re.compile(r'[\s"]*[-+]?(?:[.,]?\d|$)')
 SECTION = re.compile(r'\s*(?:"?(?:Signal|TIC|Ion [^:]*): |"?Path"?,|\[[A-Z].*\]\s*$)')
 
 
@@ -29,12 +30,14 @@ class Rows:
     def __init__(self, path: Path, table: Table, options: ReadOptions, problems: list[str]) -> None:
         self.lines = Lines(path)
         self.truncated: str | None = None
+        self.lost = 0
         self._path, self._problems, self._skip = path, problems, table.skip
         self._cells = Cells(path, table.delimiter, table.width, table.columns, options.decimal)
         self._recent: list[str] = []
         self._taken_tail = ""
         self._unreadable = 0  # lines since the last good one: a footer, unless more rows follow
         self._first_unreadable = ""
+        self._lost_rows = False  # some of them start as rows do, so they are no footer
         self._timed = len(table.columns) == 2
 
     def read(self, final: bool) -> np.ndarray | None:
@@ -43,6 +46,8 @@ class Rows:
         if text is None:
             text = self._last_line() if final else None
             if text is None:
+                if final and self._lost_rows:
+                    return self._close_unreadable()
                 return None
         else:
             self.truncated = None
@@ -72,11 +77,13 @@ class Rows:
             if not self._unreadable:
                 self._first_unreadable = lines[start].strip()[:60]
             self._unreadable += int(stop - start)
+            self._lost_rows |= any(ROW_START.match(line) for line in lines[start:stop])
         return np.concatenate(kept)
 
     def _close_unreadable(self) -> np.ndarray:
-        count, self._unreadable = self._unreadable, 0
+        count, self._unreadable, self._lost_rows = self._unreadable, 0, False
         if count:
+            self.lost += count
             report(self._problems, f"{count:,} unreadable row{'s' * (count > 1)}: {self._first_unreadable!r}")
         return np.empty((0, 2)) if self._timed else np.full((count, 1), np.nan)
 
@@ -85,7 +92,7 @@ class Rows:
         tail = self.lines.tail
         if tail == self._taken_tail or not tail.strip():
             return None
-        if re.match(r"[\s\"]*(?:[-+]?[\d.,]|[-+]?$)", tail) and self._is_cut(tail):
+        if ROW_START.match(tail) and self._is_cut(tail):
             self.truncated = f"the last line, {tail[:60]!r}, is cut short"
             return None
         self._taken_tail = tail
@@ -146,11 +153,16 @@ class TextReader(Reader):
 
     def _head(self) -> np.ndarray:
         """The first column of the first rows, enough to learn the steps from if the file has as many."""
-        rows, head = Rows(self.path, self._table, self._options, []), np.empty(0)
+        problems: list[str] = []
+        rows, head = Rows(self.path, self._table, self._options, problems), np.empty(0)
         while len(head) < MAX_HEAD_ROWS and (block := rows.read(not self._growing)) is not None:
             head = np.append(head, block[:, 0])
             if np.count_nonzero(np.diff(head) > 0) >= HEAD_STEPS:
                 break
+        if rows.lost > max(2, len(head) / 10):
+            raise InputError(
+                f"{self.path}: many rows are not plain numbers (is --decimal right?): {problems[0]}"
+            )
         if len(head) < (HEAD_STEPS if self._growing else MIN_ROWS):
             raise Incomplete(f"{self.path}: has too few readable rows for a chromatogram ({len(head)})")
         return head
@@ -171,7 +183,8 @@ class TextReader(Reader):
             if rows.lines.offset >= SURVEY_BYTES and clock.scans and _is_round(*clock.axis()):
                 self._surveyed = clock.scans
                 return clock.axis()
-        clock.place(np.empty(0), np.empty((0, 1)), final=not self._growing)
+        if not self._growing:
+            clock.finish()
         self._surveyed = clock.scans
         return clock.axis()
 
@@ -184,9 +197,7 @@ class TextReader(Reader):
         if block is not None:
             pieces = clock.place(block[:, 0], np.ascontiguousarray(block[:, 1:]))
         else:
-            pieces = clock.place(np.empty(0), np.empty((0, 1)), final=True) if final else []
-            if final:
-                clock.check_evenness()
+            pieces = clock.finish() if final else []
         if clock.scans:
             self.scans, self.first_s, self.last_s = clock.scans, clock.first_s, clock.last_s
         if clock.scans >= self._surveyed:

@@ -4,7 +4,7 @@ import os
 import shutil
 import struct
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
@@ -19,13 +19,14 @@ TEXT_HEADER = "time_s,signal\n"
 TYPE_CODES = {dtype: code for code, dtype in CLASSIC_TYPES.items()}
 
 # Each variable's type, and its dimension unless it is a scalar.
-CHROMATOGRAPHY = {
+Layout = dict[str, tuple[str, str | None]]
+CHROMATOGRAPHY: Layout = {
     "actual_delay_time": (">f8", None),
     "actual_sampling_interval": (">f8", None),
     "actual_run_time_length": (">f8", None),
     "ordinate_values": (">f8", "point_number"),
 }
-MASS_SPECTRA = {
+MASS_SPECTRA: Layout = {
     "scan_acquisition_time": (">f8", "scan_number"),
     "total_intensity": (">f8", "scan_number"),
     "scan_index": (">i4", "scan_number"),
@@ -131,7 +132,7 @@ def _spectra_parts(
 
 
 def _header(
-    layout: Mapping[str, tuple[str, str | None]],
+    layout: Layout,
     sizes: dict[str, int],
     attributes: dict[str, str | float],
     begin: int,
