@@ -1,5 +1,6 @@
 """Readers for the files that instruments write: one module a format, one interface for all."""
 
+from .lines import read_text
 from .opening import RUN_SUFFIXES, open_run, run_name
 from .reader import Incomplete, Reader, ReadOptions, Rewritten, RunInfo
 
@@ -11,5 +12,6 @@ __all__ = [
     "Rewritten",
     "RunInfo",
     "open_run",
+    "read_text",
     "run_name",
 ]

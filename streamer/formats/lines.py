@@ -4,10 +4,11 @@ import codecs
 from pathlib import Path
 
 from ..errors import InputError
-from .reader import Rewritten, read_bytes
+from .reader import Rewritten, read_bytes, readable
 
 BLOCK_BYTES = 1 << 20
 MAX_LINE_CHARS = 1 << 20
+MAX_TEXT_BYTES = 16 << 20
 MARK_BYTES = 64
 
 BYTE_ORDER_MARKS = {
@@ -39,6 +40,20 @@ def is_text(head: bytes) -> bool:
     return sum(char < " " and char not in "\t\n\r\f\x1a" for char in text) <= len(text) / 100
 
 
+def read_text(path: Path) -> str:
+    """A small text file, such as a sample sheet or method, in any encoding and with "\\n" line ends."""
+    with readable(path):
+        data = read_bytes(path, 0, MAX_TEXT_BYTES + 1)
+    if len(data) > MAX_TEXT_BYTES or not is_text(data[:4096]):
+        raise InputError(f"{path}: not a text file of under {MAX_TEXT_BYTES >> 20} MB")
+    text = _decoder(encoding_of(data)).decode(data, final=True).translate(WESTERN)
+    return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoder(encoding: str) -> codecs.IncrementalDecoder:
+    return codecs.getincrementaldecoder(encoding)("surrogateescape" if encoding == "utf-8" else "replace")
+
+
 class Lines:
     """Gives each finished line once. `tail` is the last line, for as long as it has no line end."""
 
@@ -48,9 +63,8 @@ class Lines:
         self._path = path
         self._mark = b""  # the last bytes read, to notice a file that was replaced
         encoding = encoding_of(read_bytes(path, 0, 512))
-        errors = "surrogateescape" if encoding == "utf-8" else "replace"
         self._char_bytes = len("0".encode(encoding))
-        self._decoder = codecs.getincrementaldecoder(encoding)(errors)
+        self._decoder = _decoder(encoding)
 
     def read(self) -> str | None:
         """The next block of finished lines, perhaps none; None if the file has no new bytes."""

@@ -15,6 +15,7 @@ from .reader import Incomplete, Reader, ReadOptions, choose_signal, read_bytes, 
 RUN_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".asc", ".arw", ".cdf", ".nc", ".ch", ".d"})
 SIGNAL_SUFFIXES = (".ch", ".ms", ".uv")  # in a .D folder, in order of preference
 HEAD_BYTES = 4096
+NO_OPTIONS = ReadOptions()
 
 # How a file starts, and its reader's module and class. Modules load on use. Any other text is a table.
 READERS = {
@@ -35,8 +36,8 @@ REFUSALS = {
 
 
 def open_run(
-    path: str | os.PathLike[str], options: ReadOptions = ReadOptions(), growing: bool = False
-) -> Reader:  # noqa: B008
+    path: str | os.PathLike[str], options: ReadOptions = NO_OPTIONS, growing: bool = False
+) -> Reader:
     """A reader for a file or a .D folder. With `growing`, its end is not taken as the run's end."""
     path = Path(path)
     with readable(path):

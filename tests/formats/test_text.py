@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from streamer.errors import InputError
-from streamer.formats import Incomplete, ReadOptions, Rewritten, lines, open_run
+from streamer.formats import Incomplete, ReadOptions, Rewritten, lines, open_run, read_text
 
 VALUES = np.random.default_rng(0).normal(900, 900, 600).round(2)
 TIMES_S = 120 + np.arange(600) / 50
@@ -194,3 +194,8 @@ def test_room_reserved_by_a_copy_is_not_consumed(saved):
     chunks = list(reader.chunks())
     saved(data)
     assert np.concatenate([*chunks, *reader.chunks()])[:, 0].tolist() == VALUES.tolist()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-32", "cp1252"])
+def test_small_text_files_in_any_encoding(saved, encoding):
+    assert read_text(saved("run;Größe\r\nqc;5 µg\ré".encode(encoding))) == "run;Größe\nqc;5 µg\né"
