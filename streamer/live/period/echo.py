@@ -14,12 +14,15 @@ SHORTEST_LAG = 14
 FEWEST_MODULATIONS = 12
 LEAST_SCORE = 4.5
 """Standard deviations above chance."""
+SURE_SCORE = 6.0
+COARSE_LAG = 44
+"""Below it there are few harmonics to tell an echo by, so it must be a sure one."""
 RIVAL = 0.75
 """An echo this strong, relative to the strongest, is the fundamental if it comes earlier."""
 SHARPNESS = 0.12
 """The share of a period within which an echo must have fallen away."""
 BANDS = 32
-FEWEST_BANDS = 3.0
+FEWEST_BANDS = 3.5
 
 
 @dataclass(frozen=True)
@@ -87,12 +90,13 @@ def vertex(values: np.ndarray, at: int) -> tuple[float, float]:
 def _octave_echo(peaks: np.ndarray, rate_hz: float, shortest: float) -> Echo | None:
     spectrum = _spectrum_without_tones(peaks)
     power = spectrum.real**2 + spectrum.imag**2
-    correlation = np.fft.irfft(power, 2 * len(power))[: max(len(peaks) // 4, 2 * OCTAVE_LAGS[1])]
+    farthest = min(len(peaks) // 4, int(LONGEST_S * rate_hz))
+    correlation = np.fft.irfft(power, 2 * len(power))[: max(farthest, 2 * OCTAVE_LAGS[1])]
     # Far lags are rivals too: two parallel streaks repeat at their distance, but better at the period.
     strong = RIVAL * correlation[SHORTEST_LAG:].max()
     left, middle, right = (correlation[shift : shift + OCTAVE_LAGS[1]] for shift in range(3))
     tops = 1 + np.flatnonzero((middle > left) & (middle >= right) & (middle > 0))
-    top = next((top for top in tops if vertex(correlation, top)[1] >= strong), None)
+    top = next((top for top in tops.tolist() if vertex(correlation, top)[1] >= strong), None)
     if top is None:
         return None
     lag = vertex(correlation, top)[0]
@@ -100,7 +104,9 @@ def _octave_echo(peaks: np.ndarray, rate_hz: float, shortest: float) -> Echo | N
         return None
     peaks = np.fft.irfft(spectrum, 2 * len(spectrum))[: len(peaks)]
     score = _score(peaks, round(lag))
-    if score < LEAST_SCORE or not _is_sharp(correlation, top) or _breadth(power, lag) < FEWEST_BANDS:
+    if score < (SURE_SCORE if lag < COARSE_LAG else LEAST_SCORE):
+        return None
+    if not _is_sharp(correlation, top) or _breadth(power, lag) < FEWEST_BANDS:
         return None
     return Echo(float(lag / rate_hz), score, peaks, rate_hz)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...errors import SettingsError
-from .echo import find_echo
+from .echo import SURE_SCORE, find_echo
 from .line import find_late_line
 from .trace import Trace
 
@@ -24,6 +24,7 @@ COMPATIBLE = (0.99, 1.025)
 """The periods that a measurement does not rule out, in measured periods."""
 COMPATIBLE_WITH_LINE = (0.995, 1.025)
 """A straight streak may fall, but nothing rises so fast."""
+ANY_PERIOD = (0.0, math.inf)
 
 
 @dataclass(frozen=True)
@@ -59,15 +60,17 @@ class PeriodEstimator:
         return None if period is None or lowest <= period_s / period.measured_s <= highest else period
 
     def _measure(self) -> tuple[Period | None, tuple[float, float]]:
+        """The period, and the range of those that the signal leaves possible."""
         signal = self._trace.signal()
         echo = find_echo(signal, self._trace.rate_hz, self._trace.resolution(signal))
         if echo is None:
-            return None, COMPATIBLE
+            return None, ANY_PERIOD
         round_s = _roundest(echo.period_s)
         line = find_late_line(echo)
         if line and line.overrules(round_s):
             return _from_line(line.period_s, self._rate_hz), COMPATIBLE_WITH_LINE
-        return Period(round_s, echo.period_s, snapped=True), COMPATIBLE
+        compatible = COMPATIBLE if echo.score >= SURE_SCORE else ANY_PERIOD
+        return Period(round_s, echo.period_s, snapped=True), compatible
 
 
 def _from_line(measured_s: float, rate_hz: float) -> Period:

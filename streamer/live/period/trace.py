@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-CAPACITY = 1 << 20
+CAPACITY = 1 << 19
 FASTEST_HZ = 110.0
 SLOWEST_HZ = 12.0
 
