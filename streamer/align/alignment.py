@@ -9,7 +9,7 @@ import numpy as np
 from ..chromatogram import Chromatogram
 from ..timing import wrap
 from .field import MODELS, Basis, Field, candidates, simplest_good
-from .landmarks import Landmarks, ranked
+from .landmarks import Landmarks, placed, ranked
 from .mapping import Mapping
 from .matching import MIN_MATCHES, Matches, grow
 from .search import CONVINCING, search
@@ -88,9 +88,9 @@ def align(
     ours = Landmarks.of(run, reference, own[:count])
     theirs = Landmarks.of(reference, run, other[: int(SPARES * count)])
 
-    first_s = np.nanmin(reference.peaks["rt1_s"])
-    span_s = first_s, max(np.nanmax(reference.peaks["rt1_s"]), first_s + 50 * period_s)
-    few = max(len(own) // 15, 60)
+    rt1_s = placed(reference.peaks)["rt1_s"]
+    span_s = rt1_s.min(), max(rt1_s.max(), rt1_s.min() + 50 * period_s)
+    few = max(len(own) // 15, 100 if whole else 60)
     found = search(ours.best(few), theirs.best(int(SPARES * few)), span_s, thorough=whole)
     if found.evidence >= CONVINCING and len(found.pairs) >= MIN_MATCHES:
         matches = grow(ours, theirs, found.pairs)

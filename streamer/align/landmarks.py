@@ -20,6 +20,10 @@ SPECTRAL_SHARPNESS = 12.0
 SPOILT_SPECTRA = 0.1
 
 
+def placed(peaks: np.ndarray) -> np.ndarray:
+    return peaks[np.isfinite(peaks["rt1_s"] + peaks["rt2_s"])]
+
+
 def places(peaks: np.ndarray) -> np.ndarray:
     return np.column_stack((peaks["rt1_s"], peaks["rt2_s"]))
 

@@ -6,13 +6,14 @@ from functools import cached_property
 import numpy as np
 
 from ..chromatogram import Chromatogram
-from .field import Basis, Field, fit, spread, turned, unwrapped
-from .landmarks import CylinderTree, places, short_way
-from .matching import MIN_MATCHES, OTHER_TURN, Matches, both_turns
+from .field import Basis, Field, fit, spread, unwrapped
+from .landmarks import CylinderTree, placed, places
+from .matching import Matches, both_turns, near
 
 OWN_GROUND = 8.0
 """How far round a peak, in units of scatter, a place is taken to belong to it."""
-INVERSION_STEPS = 20
+INVERSION_STEPS = 30
+SHAPE_PEAKS = 200
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,9 @@ class Sheet:
     period_s: float
     cut_s: float
     scatter_s: np.ndarray
+    peaks: np.ndarray
     peaks_s: np.ndarray
-    """Unwrapped."""
+    """Their unwrapped places."""
     strays: np.ndarray
 
     @cached_property
@@ -55,18 +57,37 @@ class Mapping:
     def backward(self, places_s: np.ndarray) -> np.ndarray:
         target_s = source_s = self._reference_sheet.unwrap(places_s)
         for _ in range(INVERSION_STEPS):
-            source_s = target_s + self.field.at(source_s)
+            last_s, source_s = source_s, target_s + self.field.at(source_s)
+            if np.allclose(last_s, source_s, rtol=0, atol=1e-5):
+                break
         return source_s
 
     @cached_property
     def run_sheet(self) -> Sheet:
         period_s, cut_s = self.run.timing.period_s, self.matches.cut_s
-        peaks = _placed(self.run.peaks)
+        peaks = placed(self.run.peaks)
         options_s = both_turns(places(peaks), cut_s, period_s)
-        expected_s = options_s - self.field.at(options_s)
-        others_s = places(_placed(self.reference.peaks))
-        tree = CylinderTree(others_s, self.reference.timing.period_s, self.scatter_s)
-        return Sheet(period_s, cut_s, self.scatter_s, options_s[0], np.zeros(len(peaks), bool))
+        shifts_s = self.field.at(options_s)
+        strays = (np.abs(shifts_s[1] - shifts_s[0]) > 0.3 * self.scatter_s).any(axis=1)
+        if strays.any():
+            beyond = (np.abs(options_s[1, :, 1] - cut_s - period_s / 2) - period_s / 2) / period_s
+            odds = 0.005 + 0.3 * np.exp(-beyond / 0.08)
+            odds *= self._counterpart_odds(options_s - shifts_s)
+            for measure in ("width2_s", "skew_s"):
+                odds *= _shape_odds(self.field.basis, options_s, peaks[measure], peaks["volume"])
+            strays &= odds > 1
+        peaks_s = np.where(strays[:, None], options_s[1], options_s[0])
+        return Sheet(period_s, cut_s, self.scatter_s, peaks, peaks_s, strays)
+
+    def _counterpart_odds(self, expected_s: np.ndarray) -> np.ndarray:
+        """The odds for the second of two places, from how close a peak of the reference lies to each."""
+        others_s, period_s = places(placed(self.reference.peaks)), self.reference.timing.period_s
+        errors_s = self.matches.shifts_s - self.field.at(self.matches.places_s)
+        sigmas_s = np.array([spread(errors_s[:, each], 0.25 * self.scatter_s[each]) for each in (0, 1)])
+        distances, _ = CylinderTree(others_s, period_s, sigmas_s).nearest(expected_s, 1)
+        density = len(others_s) / ((np.ptp(others_s[:, 0]) + period_s) * period_s / 2)
+        likelihoods = 1 + near(distances[..., 0] ** 2, sigmas_s**2) / density
+        return likelihoods[1] / likelihoods[0]
 
     @cached_property
     def _reference_sheet(self) -> Sheet:
@@ -76,8 +97,16 @@ class Mapping:
         middle_s = np.array([self.field.basis.centre_s[0], sheet.cut_s + sheet.period_s / 2])
         cut_s = (middle_s - self.field.at(middle_s))[1] - period_s / 2
         strays = (peaks_s[:, 1] < cut_s) | (peaks_s[:, 1] >= cut_s + period_s)
-        return Sheet(period_s, cut_s, self.scatter_s, peaks_s, strays)
+        return Sheet(period_s, cut_s, self.scatter_s, sheet.peaks, peaks_s, strays)
 
 
-def _placed(peaks: np.ndarray) -> np.ndarray:
-    return peaks[np.isfinite(peaks["rt1_s"] + peaks["rt2_s"])]
+def _shape_odds(basis: Basis, options_s: np.ndarray, values: np.ndarray, volumes: np.ndarray) -> np.ndarray:
+    """The odds for the second of two places, from a measure that grows with true retention."""
+    known = np.flatnonzero(np.isfinite(values) & (values != 0))
+    known = known[np.argsort(-volumes[known], kind="stable")[:SHAPE_PEAKS]]
+    if len(known) < 12:
+        return np.ones(len(values))
+    terms, size = basis.terms(options_s), float(np.median(np.abs(values[known])))
+    trend = fit("affine", terms[0, known], values[known], np.full(3, 10 * size), 0.03 * size)
+    misfits = np.nan_to_num(terms @ trend.coefficients - values) / spread(trend.held_out_s, 0.03 * size)
+    return ((3 + misfits[0] ** 2) / (3 + misfits[1] ** 2)) ** 2

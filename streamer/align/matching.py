@@ -35,6 +35,14 @@ def both_turns(places_s: np.ndarray, cut_s: float, period_s: float) -> np.ndarra
     return np.array((usual_s, turned(usual_s, turns, period_s)))
 
 
+def near(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
+    """The probability per s² of a counterpart at these squared, standardised distances.
+
+    It is Student's t with four degrees of freedom, since some compounds drift in a way of their own.
+    """
+    return (1 + squares / 4) ** -3 / (2 * np.pi * np.sqrt(variance.prod(axis=-1)))
+
+
 def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches:
     """Fit, match wherever the fit is sure enough, and repeat. The fit's doubt grows with distance."""
     period_s, scatter_s = run.timing.period_s, np.maximum(run.scatter_s, reference.scatter_s)
@@ -49,8 +57,7 @@ def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches:
         _, partners = tree.nearest(expected_s, CANDIDATES)
         errors_s = short_way(expected_s[:, :, None] - reference.places_s[partners], reference.timing.period_s)
         squares = (errors_s**2 / variance[:, :, None]).sum(axis=-1)
-        # Student's t with four degrees of freedom: some compounds drift in a way of their own.
-        weights = (1 + squares / 4) ** -3 / (2 * np.pi * np.sqrt(variance.prod(axis=-1)))[..., None]
+        weights = near(squares, variance[:, :, None])
         weights *= odds[np.arange(len(run))[:, None], partners] * (squares < MAX_SIGMAS**2)
         weights[1] *= OTHER_TURN
         pairs = _sure_pairs(np.hstack(weights), np.hstack(partners))
@@ -112,9 +119,9 @@ def _matches(run: Landmarks, reference: Landmarks, pairs: np.ndarray, scatter_s:
 
 
 def _best_cut(places_s: np.ndarray, shifts2_s: np.ndarray, run: Landmarks, scatter2_s: float) -> float:
-    """The cut under which the shifts in rt2 lie best on a plane; among equals, the emptiest."""
+    """The cut under which the shifts in rt2 lie best on a plane; among equals, an empty one near 0."""
     period_s = run.timing.period_s
-    cuts_s = period_s * (np.arange(CUTS) / CUTS - 0.25)
+    cuts_s = period_s * (np.arange(CUTS) / CUTS - 0.5)
     x = (places_s[:, 0] - places_s[:, 0].mean()) / (np.ptp(places_s[:, 0]) + period_s)
     y = (places_s[:, 1] - cuts_s[:, None]) % period_s / period_s
     terms = np.stack(np.broadcast_arrays(1.0, x, y), axis=-1)
@@ -128,4 +135,4 @@ def _best_cut(places_s: np.ndarray, shifts2_s: np.ndarray, run: Landmarks, scatt
     distances = ((run.places_s[:, 1] - cuts_s[:, None]) / period_s + 0.5) % 1 - 0.5
     crowding = np.exp(-0.5 * (distances / 0.04) ** 2).mean(axis=1)
     misfit = -np.log(weights).sum(axis=1) / np.sqrt(len(x))
-    return float(cuts_s[np.argmin(misfit + 10 * crowding + 0.1 * np.abs(cuts_s) / period_s)])
+    return float(cuts_s[np.argmin(misfit + 10 * crowding + 2 * np.abs(cuts_s) / period_s)])

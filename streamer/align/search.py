@@ -19,12 +19,18 @@ DECISIVE = 60.0
 """Evidence at which looking further is a waste."""
 PRESENT = 0.6
 """The share of landmarks expected to have a counterpart."""
-STEPS = 48
+STEPS = 40
+"""After this many landmarks, a search goes on only while its evidence is positive."""
 GATE_SIGMAS = 3.2
 BEAM_DEPTH = 12.0
 """Hypotheses this far behind the best are dropped."""
-REGIMES = ((0.03, 1.0), (0.2, 1.0), (1.0, 1.5))
-"""Daily drift, maintenance, and a changed method: the scale of the drift, and of single peaks' scatter."""
+# The scale of the drift, a further constant offset in rt2 (in periods), and the scale of the scatter.
+REGIMES = (
+    (0.03, 0.0, 1.0),  # from one run to the next
+    (0.04, 0.0, 2.2),  # the same with ragged peaks
+    (0.15, 0.25, 1.2),  # after maintenance
+    (1.0, 0.0, 1.5),  # a changed method
+)
 CUTS = (0.05, 0.3, 0.55, 0.8)
 """Where the second dimension may really begin, in periods."""
 
@@ -54,7 +60,7 @@ def search(run: Landmarks, reference: Landmarks, span_s: tuple[float, float], th
     odds = likeness(run, reference, log_response) / reference.density
     best = Found(-np.inf, np.zeros((0, 2), int))
     for order, width in _attempts(run, thorough):
-        found = _follow(run, reference, odds, order[:STEPS], span_s, width)
+        found = _follow(run, reference, odds, order, span_s, width)
         best = max(best, found, key=lambda each: each.evidence)
         if best.evidence >= DECISIVE:
             break
@@ -87,13 +93,15 @@ def _prior(span_s: tuple[float, float], period_s: float, scatter_s: np.ndarray) 
     )
     second_s = period_s * np.array([0.2, 0.04, 0.17, 0.03, 0.05, 0.04, 0.01])
     variances = np.array([first_s, second_s])[:, :, None] ** 2 * np.eye(len(first_s))
-    drift, scatter, cut = np.array([(*regime, cut) for regime in REGIMES for cut in CUTS]).T
+    drift, offset, scatter, cut = np.array([(*regime, cut) for regime in REGIMES for cut in CUTS]).T
+    covariance = drift[:, None, None, None] ** 2 * variances
+    covariance[:, 1, 0, 0] += (offset * period_s) ** 2
     return Beam(
         evidence=np.full(len(cut), -np.log(len(cut))),
         cut_s=cut * period_s,
         scatter_s=scatter[:, None] * scatter_s,
         mean=np.zeros((len(cut), *variances.shape[:2])),
-        covariance=drift[:, None, None, None] ** 2 * variances,
+        covariance=covariance,
         partners=np.zeros((len(cut), 0), int),
     )
 
@@ -112,7 +120,7 @@ def _follow(
     by_arrival = np.argsort(arrivals_s, kind="stable")
     arrivals_s = arrivals_s[by_arrival]
     best, partners = -np.inf, beam.partners[0]
-    for landmark in order:
+    for taken, landmark in enumerate(order):
         place_s = run.places_s[landmark]
         terms = _terms(place_s, beam.cut_s, span_s, run.timing.period_s)
         gain = np.einsum("hdst,ht->hds", beam.covariance, terms)
@@ -150,7 +158,9 @@ def _follow(
         )
         if beam.evidence[0] > best:
             best, partners = beam.evidence[0], beam.partners[0]
-        if best >= DECISIVE or beam.evidence[0] < -BEAM_DEPTH:
+        if best >= DECISIVE or beam.evidence[0] < (
+            -BEAM_DEPTH if taken < STEPS else max(0, best - BEAM_DEPTH)
+        ):
             break
     return Found(best, np.column_stack((order[: len(partners)], partners))[partners >= 0])
 

@@ -2,14 +2,21 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from ..chromatogram import IMAGE_DTYPE, Chromatogram
+from ..timing import Timing
 from .alignment import Alignment
-from .mapping import Mapping
+from .field import Field
+from .mapping import Mapping, Sheet
 
-PIXELS_PER_BLOCK = 1 << 16
+PIXELS_PER_BLOCK = 1 << 17
+MAX_TURNS = 3
+CUT_PLAY = 0.1
+"""In periods."""
+PEAK_REACH_WIDTHS = (1.3, 2.0)
 
 
 def warped_rows(run: Chromatogram, alignment: Alignment, reference: Chromatogram) -> Iterator[np.ndarray]:
@@ -45,16 +52,118 @@ def _correlation(blocks: Iterable[np.ndarray], reference: Chromatogram) -> float
 
 def _resampled(run: Chromatogram, mapping: Mapping | None, reference: Chromatogram) -> Iterator[np.ndarray]:
     ours, theirs = run.timing, reference.timing
-    rt1_s = ours.origin_s + ours.period_s * np.arange(run.modulations)
-    for first in range(0, reference.modulations, 100):
-        rows = np.arange(first, min(first + 100, reference.modulations))
-        a, b = np.meshgrid(
-            theirs.origin_s + rows * theirs.period_s, np.arange(theirs.points) * theirs.pixel_s, indexing="ij"
-        )
-        p = np.column_stack((a.ravel(), b.ravel()))
-        p = p if mapping is None else mapping.backward(p)
-        index = np.round((p[:, 0] - rt1_s[0]) / ours.period_s) * ours.points + np.round(
-            p[:, 1] / ours.pixel_s
-        )
-        image = run.image().ravel()
-        yield np.interp(index, np.arange(len(image)), image, 0, 0).reshape(a.shape).astype(IMAGE_DTYPE)
+    lead = (theirs.origin_s - ours.origin_s) / ours.period_s
+    same_pixels = (ours.period_s, ours.points, ours.phase_s) == (
+        theirs.period_s,
+        theirs.points,
+        theirs.phase_s,
+    )
+    if mapping is not None and not mapping.field.coefficients.any():
+        mapping = None
+    sheet = None if mapping is None else _with_dark_cut(mapping.run_sheet, run)
+    step = max(PIXELS_PER_BLOCK // max(ours.points, theirs.points), 16)
+    for first in range(0, reference.modulations, step):
+        rows = range(first, min(first + step, reference.modulations))
+        if mapping is None and same_pixels:
+            yield run.image(rows.start + round(lead), rows.stop + round(lead))
+        else:
+            yield _warped_block(run, sheet, mapping and mapping.field, theirs, rows)
+
+
+def _with_dark_cut(sheet: Sheet, run: Chromatogram) -> Sheet:
+    """Peaks fix the cut only roughly. Move it ahead of the unretained band, which it would tear."""
+    energy = sum(
+        (np.einsum("rc,rc->c", block, block) for block in run.image_blocks()), np.zeros(run.timing.points)
+    )
+    reach = round(CUT_PLAY * run.timing.points)
+    columns = round(sheet.cut_s / run.timing.pixel_s) - np.arange(reach + 1)
+    darkest = columns[np.argmin(energy.take(columns, mode="wrap"))]
+    return replace(sheet, cut_s=darkest * run.timing.pixel_s)
+
+
+def _warped_block(
+    run: Chromatogram, sheet: Sheet | None, field: Field | None, target: Timing, rows: range
+) -> np.ndarray:
+    """Catmull and Smith's two passes: share each pixel's volume out along rt2, and then along rt1."""
+    source, block = run.timing, np.zeros((len(rows), target.points), IMAGE_DTYPE)
+
+    def landing(at_rows: np.ndarray, at_columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Where a grid of the run's rows and unwrapped columns lies among the target's."""
+        rt1_s, rt2_s = source.origin_s + at_rows * source.period_s, at_columns * source.pixel_s
+        shifts_s = np.zeros((2, len(rt1_s), len(rt2_s))) if field is None else field.on_grid(rt1_s, rt2_s)
+        return (rt1_s[:, None] - target.origin_s - shifts_s[0]) / target.period_s, (
+            rt2_s - shifts_s[1]
+        ) / target.pixel_s
+
+    all_rows = np.arange(-MAX_TURNS, run.modulations + MAX_TURNS)
+    reached, _ = landing(all_rows, source.points * np.linspace(-1, 2.5, 8))
+    needed = all_rows[
+        (reached.max(axis=1) > rows.start - MAX_TURNS - 1) & (reached.min(axis=1) < rows.stop + MAX_TURNS)
+    ]
+    if not len(needed):
+        return block
+    sheet_rows = np.arange(needed[0], needed[-1] + 1)
+    image, sheet_columns = _cut_open(run, sheet, sheet_rows)
+
+    _, column_edges = landing(sheet_rows, _edges(sheet_columns))
+    columns = np.arange(round(column_edges.min()), round(column_edges.max()) + 1)
+    image = _rebinned(image, column_edges, _edges(columns))
+
+    row_edges, at_columns = landing(_edges(sheet_rows), np.linspace(sheet_columns[0], sheet_columns[-1], 32))
+    row_edges = np.array([np.interp(columns, *each) for each in zip(at_columns, row_edges, strict=True)])
+    turns = columns // target.points
+    for turn in np.unique(turns):
+        here = turns == turn
+        part = _rebinned(image.T[here], row_edges.T[here], _edges(np.array(rows) - turn))
+        block[:, columns[here] % target.points] += part.T * (source.pixel_s / target.pixel_s)
+    return block
+
+
+def _cut_open(run: Chromatogram, sheet: Sheet | None, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of the image with each pixel at its true second-dimension retention, and their columns."""
+    points = run.timing.points
+    if sheet is None:
+        return run.image(rows[0], rows[-1] + 1), np.arange(points)
+    first_row, end_row = rows[0] - MAX_TURNS, rows[-1] + MAX_TURNS + 1
+    image = run.image(first_row, end_row)
+    turns = _turns(sheet, run.timing, first_row, end_row)
+    each_turn = range(turns.min(), turns.max() + 1)
+    opened = np.hstack([(image * (turns == turn))[rows - first_row + turn] for turn in each_turn])
+    used = np.flatnonzero(np.concatenate([(turns == turn).any(axis=0) for turn in each_turn]))
+    return opened[:, used[0] : used[-1] + 1], each_turn.start * points + np.arange(used[0], used[-1] + 1)
+
+
+def _turns(sheet: Sheet, timing: Timing, first_row: int, end_row: int) -> np.ndarray:
+    """How often each pixel's content has wrapped round. A peak stays whole, even on the cut."""
+    by_cut = np.ceil((sheet.cut_s - np.arange(timing.points) * timing.pixel_s) / timing.period_s)
+    turns = np.tile(by_cut.astype(np.int8), (end_row - first_row, 1))
+    widths_s = np.column_stack((sheet.peaks["width1_s"], sheet.peaks["width2_s"]))
+    reaches_s = np.clip(
+        np.nan_to_num(PEAK_REACH_WIDTHS * widths_s), 5 * sheet.scatter_s, 40 * sheet.scatter_s
+    )
+    on_cut = (
+        np.abs(sheet.peaks_s[:, 1] - sheet.cut_s - timing.period_s / 2) + reaches_s[:, 1]
+        > timing.period_s / 2
+    )
+    size_s = timing.period_s, timing.pixel_s
+    centres, reaches = (sheet.peaks_s - (timing.origin_s, 0)) / size_s - (first_row, 0), reaches_s / size_s
+    lows, highs = np.round(centres - reaches).astype(int), np.round(centres + reaches).astype(int) + 1
+    chosen = np.flatnonzero(on_cut & (highs[:, 0] > -MAX_TURNS) & (lows[:, 0] < len(turns) + MAX_TURNS))
+    for peak in chosen[np.argsort(sheet.peaks["volume"][chosen], kind="stable")]:
+        (top, left), (bottom, right) = lows[peak].tolist(), highs[peak].tolist()
+        for turn in range(max(left // timing.points, -MAX_TURNS), min(right // timing.points, MAX_TURNS) + 1):
+            columns = slice(max(left - turn * timing.points, 0), right - turn * timing.points)
+            turns[max(top + turn, 0) : max(bottom + turn, 0), columns] = turn
+    return turns
+
+
+def _edges(centres: np.ndarray) -> np.ndarray:
+    return np.append(centres - 0.5, centres[-1] + 0.5)
+
+
+def _rebinned(lines: np.ndarray, edges: np.ndarray, new_edges: np.ndarray) -> np.ndarray:
+    """Each line's content, shared among new bins by overlap."""
+    totals = np.zeros(edges.shape)
+    np.cumsum(lines, axis=1, dtype=float, out=totals[:, 1:])
+    edges = np.maximum.accumulate(edges, axis=1)
+    return np.diff([np.interp(new_edges, *each) for each in zip(edges, totals, strict=True)])
