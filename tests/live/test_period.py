@@ -115,9 +115,9 @@ def test_the_streaks_of_a_blank_are_not_taken_for_a_level_line(seed):
 
 @pytest.mark.parametrize(("period_s", "snapped"), [(4.25, True), (7.9, True), (6.0337, False)])
 def test_a_level_late_line_overrules_the_roundest_value(period_s, snapped):
-    total, rate_hz = simulate(period_s, modulations=200, compounds=100, streaks=0, noise=1.0)
+    total, rate_hz = simulate(period_s, modulations=400, compounds=200, streaks=0, noise=1.0)
     turns = np.arange(len(total)) / rate_hz / period_s
-    bleed = 100 * (turns > 130) * np.exp(-0.5 * ((turns % 1 - 0.1) / 0.01) ** 2)
+    bleed = 100 * (turns > 260) * np.exp(-0.5 * ((turns % 1 - 0.1) / 0.01) ** 2)
     period = fed(total + bleed, rate_hz).estimate()
     assert period.period_s == pytest.approx(period_s, rel=1e-4)
     assert period.snapped == snapped
