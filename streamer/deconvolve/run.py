@@ -1,13 +1,38 @@
 """Deconvolving a whole run."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ..chromatogram import Chromatogram
+from .channel_seeds import with_channel_seeds
 from .compounds import Compounds, Quality, integrated
+from .floor import floor_of
+from .model import Model, Unresolved
+from .parafac import PARAFAC
+from .regions import Region, regions_of
+from .report import Report, merged, report, unresolved
 from .settings import DeconvolveSettings
+from .shape import PARAMETERS, drawn, fit_shapes
+from .shape_fit import SHAPE_FIT
+from .survey import survey
+
+log = logging.getLogger(__name__)
+
+
+def _resolve(model: Model, region: Region) -> Report:
+    try:
+        with np.errstate(all="ignore"):
+            return report(region, model.name, model.resolve(region))
+    except Unresolved as reason:
+        return unresolved(region, reason.quality)
+    except Exception:
+        # No region may cost a run its other compounds.
+        log.debug("%s failed on %s", model.name, region.window, exc_info=True)
+        return unresolved(region, Quality.FAILED)
 
 
 def deconvolve(
@@ -16,9 +41,31 @@ def deconvolve(
     settings: DeconvolveSettings,
     map_regions: Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]] = map,
 ) -> Compounds:
-    """Every compound of a run, ordered by rt1."""
-    return integrated(chromatogram.peaks, chromatogram.spectra, Quality.UNCHECKED)
+    """Every compound of a run, ordered by rt1.
+
+    `rows` starts a pass over the corrected (rows, points, channels) blocks. A run with spectra takes two
+    passes, a single-channel run none. `map_regions` is an ordered, lazy map; all it is given can be pickled.
+    """
+    live = integrated(chromatogram.peaks, chromatogram.spectra, Quality.UNCHECKED)
+    if not settings.enabled or not chromatogram.modulations:
+        return live
+    lone_peaks = survey(chromatogram)
+    seeds = lone_peaks.live_seeds(chromatogram)
+    if chromatogram.spectra is not None:
+        seeds = with_channel_seeds(seeds, rows(), lone_peaks)
+    if not len(seeds):
+        return live
+    if chromatogram.spectra is None:
+        model, blocks = SHAPE_FIT, (block[:, :, None] for block in chromatogram.image_blocks())
+    else:
+        model, blocks = PARAFAC, (block for block in rows())
+    regions = regions_of(chromatogram, blocks, seeds, lone_peaks.misfit, model.layout)
+    return merged(list(map_regions(partial(_resolve, model), regions)), chromatogram.timing)
 
 
 def compile_kernels() -> None:
     """Have numba compile, or load from its cache, all that deconvolution calls."""
+    shapes = np.ones((1, PARAMETERS))
+    image = drawn(shapes, (4, 8))
+    fit_shapes(shapes, np.ones((1, 2, PARAMETERS)), image, image, 1)
+    floor_of(image, 1.0, 1.0)

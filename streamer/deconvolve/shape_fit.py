@@ -1,0 +1,261 @@
+"""Single-channel regions: a sum of skewed, tailing peaks, as many as the information criterion pays for."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import gaussian_filter, gaussian_filter1d, maximum_filter, maximum_filter1d
+
+from .compounds import Quality
+from .floor import floor_of
+from .model import Component, Model, Resolution, Unresolved, explained
+from .regions import Layout, Region, separation
+from .shape import (
+    COLUMN,
+    LOG_SIGMA1,
+    LOG_SIGMA2,
+    LOG_VOLUME,
+    PARAMETERS,
+    ROW,
+    SKEW,
+    TAIL1,
+    TAIL2,
+    drawn,
+    fit_shapes,
+)
+from .survey import IDEAL_MISFIT
+
+PENALTY = PARAMETERS * math.log(60)
+"""Schwarz's criterion for one more peak, which covers some 60 independent values."""
+BINNED_SIGMA2 = 2.0
+"""Columns are averaged as long as a sigma keeps this many."""
+FLOOR_ERROR = 0.15
+MOST_FITTED_TOGETHER = 7
+SEARCH_ROUNDS = 6
+FITS_PER_SEED = 80
+"""The work budget."""
+
+
+class Mixture:
+    """The shapes in one region, and what they leave unexplained. Images are binned, and in noise levels."""
+
+    def __init__(self, region: Region) -> None:
+        self.ideal = region.misfit < IDEAL_MISFIT
+        self.seeds = seeds = region.seeds.copy()
+        self.bin = max(int(seeds["sigma2"][region.owned].min() / BINNED_SIGMA2), 1)
+        seeds["column"] -= (self.bin - 1) / 2
+        for name in ("column", "sigma2", "size2", "skew"):
+            seeds[name] /= self.bin
+        self.own = own = seeds[region.owned]
+        self.sigma1, self.sigma2, self.skew = (float(np.median(own[n])) for n in ("sigma1", "sigma2", "skew"))
+
+        rows, columns = region.window.rows, region.window.columns // self.bin
+        image = region.pixels[:, : columns * self.bin, 0].reshape(rows, columns, -1).mean(axis=2, dtype=float)
+        image /= region.noise
+        floor = floor_of(image, self.sigma1, self.sigma2)
+        self.signal = image - floor
+        # A real peak departs from the model in proportion to its height, most of all around its foot.
+        nearby = maximum_filter(self.signal, (1 if self.ideal else 3, 2 * round(self.sigma2) + 1))
+        scale = 0.7 * np.abs(self.signal) + 0.3 * nearby
+        self.variance = 1 + (1.5 * region.misfit * scale) ** 2 + (FLOOR_ERROR * floor) ** 2
+        # Noise and misfit are both correlated, over about a sigma.
+        self.weights = 1 / (self.variance * max(self.sigma2, 1.0))
+        self.concave = self._concave()
+
+        self.budget = FITS_PER_SEED * (len(seeds) + 2)
+        self.priors = np.array(
+            [self._prior(seed, seed["row"], seed["column"], seed["snr"]) for seed in seeds]
+        )
+        self.shapes, self.seeded = self.priors[:, 0].copy(), np.ones(len(seeds), bool)
+        self.shapes[:, LOG_SIGMA2] = np.log(seeds["size2"])
+        self.shapes[:, LOG_VOLUME] += np.log(seeds["size2"] / seeds["sigma2"])
+        self.residual = self.signal - drawn(self.shapes, image.shape)
+
+    def _concave(self) -> np.ndarray:
+        """Where the signal bulges in both dimensions, as at an apex or a shoulder but never in a tail."""
+        smooth = gaussian_filter1d(self.signal, 0.4 * self.sigma2, axis=1)
+        step1, step2 = max(round(self.sigma1), 1), max(round(1.2 * self.sigma2), 1)
+        shift = round(self.skew * step1)
+        ridge = maximum_filter1d(smooth, 2 * round(0.5 * self.sigma2) + 1, axis=1)
+        along = np.roll(ridge, (step1, shift), (0, 1)) + np.roll(ridge, (-step1, -shift), (0, 1))
+        across = np.roll(smooth, step2, 1) + np.roll(smooth, -step2, 1)
+        bulge = smooth - np.maximum(along, across) / 2
+        return maximum_filter1d(bulge > 2 * np.sqrt(self.variance), 2 * round(self.sigma2) + 1, axis=1)
+
+    def _prior(self, seed: np.void, row: float, column: float, height: float) -> np.ndarray:
+        sigma1, sigma2, tail1, tail2 = seed["sigma1"], seed["sigma2"], seed["tail1"], seed["tail2"]
+        log_volume = math.log(max(height, 2.0) * 2 * math.pi * sigma1 * sigma2)
+        centres = [
+            log_volume,
+            row,
+            column + 0.3 * tail2 * sigma2,
+            math.log(sigma1),
+            math.log(sigma2),
+            tail1,
+            tail2,
+            seed["skew"],
+        ]
+        slack = 1.0 if self.ideal else 2.0
+        shape_spreads = [
+            0.13,
+            0.08,
+            0.1 + 0.2 * tail1,
+            0.1 + 0.2 * tail2,
+            0.05 * sigma2 + 0.1 * abs(seed["skew"]),
+        ]
+        return np.array(
+            [centres, [3.0, 1.5 * sigma1, 1.5 * sigma2, *(slack * spread for spread in shape_spreads)]]
+        )
+
+    def gaps(self, shape: np.ndarray) -> np.ndarray:
+        """The distance of every shape from this one, in their mean sigmas."""
+        sigmas = (np.exp(self.shapes[:, LOG_SIGMA1:TAIL1]) + np.exp(shape[LOG_SIGMA1:TAIL1])) / 2
+        along = self.shapes[:, ROW] - shape[ROW]
+        across = self.shapes[:, COLUMN] - shape[COLUMN] - shape[SKEW] * along
+        return np.hypot(along / sigmas[:, 0], across / sigmas[:, 1])
+
+    def _group(self, shape: np.ndarray, reach: float) -> np.ndarray:
+        gaps = self.gaps(shape)
+        nearest = np.argsort(gaps, kind="stable")[:MOST_FITTED_TOGETHER]
+        return nearest[gaps[nearest] < reach]
+
+    def _box(self, shapes: np.ndarray) -> tuple[slice, slice]:
+        reach = np.exp(shapes[:, LOG_SIGMA1:TAIL1]) * (5 + 5 * shapes[:, TAIL1:SKEW]) + 1
+        reach[:, 1] += 2 * np.abs(shapes[:, SKEW])
+        first = np.maximum((shapes[:, ROW:LOG_SIGMA1] - reach).min(axis=0), 0)
+        end = np.maximum((shapes[:, ROW:LOG_SIGMA1] + reach).max(axis=0) + 1, 0)
+        return slice(int(first[0]), int(end[0])), slice(int(first[1]), int(end[1]))
+
+    def _replace(self, group: np.ndarray, shapes: np.ndarray, priors: np.ndarray, least_gain: float) -> bool:
+        """Fit `shapes` in place of a group, all else held, and keep them if the cost falls far enough."""
+        self.budget -= 1
+        if self.budget < 0:
+            raise Unresolved(Quality.OVER_BUDGET)
+        box = self._box(np.concatenate([self.shapes[group], shapes]))
+        corner = np.zeros(PARAMETERS)
+        corner[[ROW, COLUMN]] = box[0].start, box[1].start
+        prior_corner, weights = np.array([corner, 0 * corner]), self.weights[box]
+        before = self.shapes[group] - corner
+        target = self.residual[box] + drawn(before, weights.shape)
+        _, cost_before, _ = fit_shapes(before, self.priors[group] - prior_corner, target, weights, 0)
+        fitted, cost, residual = fit_shapes(shapes - corner, priors - prior_corner, target, weights, 20)
+        if not math.isfinite(cost):
+            raise Unresolved(Quality.DIVERGED)
+        if cost_before - cost < least_gain:
+            return False
+        self.residual[box] = residual
+        common = min(len(group), len(shapes))
+        self.shapes[group[:common]] = fitted[:common] + corner
+        if len(shapes) > common:
+            self.shapes = np.concatenate([self.shapes, fitted[common:] + corner])
+            self.priors, self.seeded = (
+                np.concatenate([self.priors, priors[common:]]),
+                np.r_[self.seeded, False],
+            )
+        elif len(group) > common:
+            kept = np.arange(len(self.shapes)) != group[-1]
+            self.shapes, self.priors, self.seeded = self.shapes[kept], self.priors[kept], self.seeded[kept]
+        return True
+
+    def _matters(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+        return separation(rows[:, None], columns[:, None], self.own, "size").min(axis=1) < (
+            9 if self.ideal else 6
+        )
+
+    def refine(self) -> None:
+        """Refit every shape along with its neighbours, the largest first."""
+        due = self._matters(self.shapes[:, ROW], self.shapes[:, COLUMN])
+        for index in np.argsort(-self.shapes[:, LOG_VOLUME], kind="stable"):
+            if due[index]:
+                group = self._group(self.shapes[index], 6.0)
+                self._replace(group, self.shapes[group], self.priors[group], 0.0)
+                due[group[self.gaps(self.shapes[index])[group] < 4.0]] = False
+
+    def grow(self, tried: np.ndarray) -> bool:
+        """Try one more shape wherever the residual looks like a peak. Returns whether any has paid."""
+        widths, before = (0.6 * self.sigma1, 0.7 * self.sigma2), len(self.shapes)
+        evidence = gaussian_filter(self.residual / np.sqrt(self.variance), widths)
+        hopeful = (evidence == maximum_filter(evidence, (3, 2 * round(self.sigma2) + 1))) & (evidence > 1.2)
+        rows, columns = np.nonzero(hopeful & ~tried & (self.ideal | self.concave))
+        order = np.argsort(-self.residual[rows, columns], kind="stable")
+        order = order[self._matters(rows[order], columns[order])]
+        for row, column in zip(rows[order], columns[order], strict=True):
+            height = self.residual[row, column]
+            if height < max(3.0, 1.5 * math.sqrt(self.variance[row, column])):
+                continue
+            prior = self._prior(self.seeds[separation(row, column, self.seeds).argmin()], row, column, height)
+            group = self._group(prior[0], 5.0)
+            priors = np.concatenate([self.priors[group], prior[None]])
+            if not self._replace(group, np.concatenate([self.shapes[group], prior[:1]]), priors, PENALTY):
+                tried[row, max(column - 1, 0) : column + 2] = True
+        return len(self.shapes) > before
+
+    def prune(self) -> None:
+        """Drop the added shapes that no longer pay, now that the others have found their places."""
+        for index in np.flatnonzero(~self.seeded)[::-1]:
+            others = self._group(self.shapes[index], 4.0)
+            others = others[others != index]
+            if len(others):
+                self._replace(np.r_[others, index], self.shapes[others], self.priors[others], -PENALTY)
+
+    def unbinned(self, shape: np.ndarray) -> np.ndarray:
+        shape = shape.copy()
+        shape[[COLUMN, SKEW]] *= self.bin
+        shape[COLUMN] += (self.bin - 1) / 2
+        shape[[LOG_VOLUME, LOG_SIGMA2]] += math.log(self.bin)
+        return shape
+
+
+def _compounds(mixture: Mixture, images: list[np.ndarray], errors: np.ndarray) -> dict[int, list[int]]:
+    """The shapes that make up each compound. One that merely mends a neighbour's outline joins it."""
+    compounds: dict[int, list[int]] = {}
+    for index in np.argsort(-mixture.shapes[:, LOG_VOLUME], kind="stable").tolist():
+        shape, image = mixture.shapes[index], images[index]
+        apex = np.unravel_index(image.argmax(), image.shape)
+        if image[apex] < 3:
+            continue
+        gaps = mixture.gaps(shape)
+        host = min(compounds, key=lambda other: gaps[other], default=None)
+        gap = math.inf if host is None else gaps[host]
+        oddness = np.abs(shape - mixture.priors[index, 0])[LOG_SIGMA1:TAIL1].max()
+        textbook = mixture.ideal and errors[index] < 2 and oddness < 0.35
+        clear = image[apex] > max(6.0, 4 * math.sqrt(mixture.variance[apex]))
+        bulges = mixture.concave[apex] and oddness < 0.7 and gap > 2
+        if gap > 1.2 and (mixture.seeded[index] or (clear and (textbook or bulges))):
+            compounds[index] = [index]
+        elif host is not None and gap < (2 if mixture.ideal else 4):
+            compounds[host].append(index)
+    return compounds
+
+
+def resolve(region: Region) -> Resolution:
+    mixture = Mixture(region)
+    mixture.refine()
+    tried = np.zeros(mixture.signal.shape, bool)
+    for _ in range(SEARCH_ROUNDS):
+        if not mixture.grow(tried):
+            break
+        mixture.refine()
+    mixture.prune()
+
+    images = [drawn(shape[None], mixture.signal.shape) for shape in mixture.shapes]
+    squares = mixture.signal**2, mixture.residual**2
+    chi_squared = squares[1] / mixture.variance
+    errors = np.array([(chi_squared * image).sum() / max(image.sum(), 1e-9) for image in images])
+    components = []
+    for index, members in _compounds(mixture, images, errors).items():
+        image = drawn(
+            np.array([mixture.unbinned(mixture.shapes[k]) for k in members]), region.pixels.shape[:2]
+        )
+        own = sum((images[k] for k in members[1:]), images[index])
+        if not mixture.ideal:
+            # What the model misses of a real peak still belongs to it.
+            share = own / (mixture.signal - mixture.residual + 3)
+            image *= np.clip(1 + (share * mixture.residual).sum() / own.sum(), 0.5, 2.0)
+        fit = explained(own, *squares)
+        poor = errors[index] > 4 and fit < 0.95
+        quality = Quality.POOR_FIT if poor else Quality.GOOD if errors[index] < 2 else Quality.UNCERTAIN
+        components.append(Component(image * region.noise, None, fit, quality))
+    return Resolution(len(mixture.shapes), components)
+
+
+SHAPE_FIT = Model("shape", Layout(link=14.0, most_seeds=24, span=45.0, margin=10.0), resolve)
