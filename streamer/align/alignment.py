@@ -92,10 +92,9 @@ def align(
     span_s = rt1_s.min(), max(rt1_s.max(), rt1_s.min() + 50 * period_s)
     few = max(len(own) // 15, 100 if whole else 60)
     found = search(ours.best(few), theirs.best(int(SPARES * few)), span_s, thorough=whole)
-    if found.evidence >= CONVINCING and len(found.pairs) >= MIN_MATCHES:
-        matches = grow(ours, theirs, found.pairs)
-        if len(matches.pairs) >= MIN_MATCHES:
-            return _fitted(run, reference, ours, theirs, matches, settings)
+    convincing = found.evidence >= CONVINCING and len(found.pairs) >= MIN_MATCHES
+    if convincing and (matches := grow(ours, theirs, found.pairs)):
+        return _fitted(run, reference, ours, theirs, matches, settings)
     return Alignment(
         f"the run's {len(own)} peaks fit the reference's pattern no better than chance; "
         "it may be another sample or method, or have the wrong period"

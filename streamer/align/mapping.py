@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from ..chromatogram import Chromatogram
-from .field import Basis, Field, fit, spread, unwrapped
+from .field import Field, fit, spread, unwrapped
 from .landmarks import CylinderTree, placed, places
-from .matching import Matches, both_turns, near
+from .matching import MIN_MATCHES, Matches, both_turns, near, stray_odds
 
 OWN_GROUND = 8.0
 """How far round a peak, in units of scatter, a place is taken to belong to it."""
 INVERSION_STEPS = 30
-SHAPE_PEAKS = 200
 
 
 @dataclass(frozen=True)
@@ -70,11 +69,9 @@ class Mapping:
         shifts_s = self.field.at(options_s)
         strays = (np.abs(shifts_s[1] - shifts_s[0]) > 0.3 * self.scatter_s).any(axis=1)
         if strays.any():
-            beyond = (np.abs(options_s[1, :, 1] - cut_s - period_s / 2) - period_s / 2) / period_s
-            odds = 0.005 + 0.3 * np.exp(-beyond / 0.08)
-            odds *= self._counterpart_odds(options_s - shifts_s)
+            odds = stray_odds(options_s, cut_s, period_s) * self._counterpart_odds(options_s - shifts_s)
             for measure in ("width2_s", "skew_s"):
-                odds *= _shape_odds(self.field.basis, options_s, peaks[measure], peaks["volume"])
+                odds *= self._shape_odds(measure, options_s, peaks[measure])
             strays &= odds > 1
         peaks_s = np.where(strays[:, None], options_s[1], options_s[0])
         return Sheet(period_s, cut_s, self.scatter_s, peaks, peaks_s, strays)
@@ -89,6 +86,19 @@ class Mapping:
         likelihoods = 1 + near(distances[..., 0] ** 2, sigmas_s**2) / density
         return likelihoods[1] / likelihoods[0]
 
+    def _shape_odds(self, measure: str, options_s: np.ndarray, values: np.ndarray) -> np.ndarray | float:
+        """The odds for the second of two places, from how a measure follows the landmarks' true retention."""
+        known, basis = self.matches.peaks[measure], self.field.basis
+        usable = np.isfinite(known) & (known != 0)
+        if usable.sum() < 2 * MIN_MATCHES:
+            return 1.0
+        size = float(np.median(np.abs(known[usable])))
+        terms = basis.terms(self.matches.places_s[usable])
+        trend = fit("affine", terms, known[usable], np.full(3, 10 * size), 0.03 * size)
+        errors = np.nan_to_num(basis.terms(options_s) @ trend.coefficients - values)
+        squares = (errors / spread(trend.held_out_s, 0.03 * size)) ** 2
+        return ((4 + squares[0]) / (4 + squares[1])) ** 2.5
+
     @cached_property
     def _reference_sheet(self) -> Sheet:
         sheet = self.run_sheet
@@ -98,15 +108,3 @@ class Mapping:
         cut_s = (middle_s - self.field.at(middle_s))[1] - period_s / 2
         strays = (peaks_s[:, 1] < cut_s) | (peaks_s[:, 1] >= cut_s + period_s)
         return Sheet(period_s, cut_s, self.scatter_s, sheet.peaks, peaks_s, strays)
-
-
-def _shape_odds(basis: Basis, options_s: np.ndarray, values: np.ndarray, volumes: np.ndarray) -> np.ndarray:
-    """The odds for the second of two places, from a measure that grows with true retention."""
-    known = np.flatnonzero(np.isfinite(values) & (values != 0))
-    known = known[np.argsort(-volumes[known], kind="stable")[:SHAPE_PEAKS]]
-    if len(known) < 12:
-        return np.ones(len(values))
-    terms, size = basis.terms(options_s), float(np.median(np.abs(values[known])))
-    trend = fit("affine", terms[0, known], values[known], np.full(3, 10 * size), 0.03 * size)
-    misfits = np.nan_to_num(terms @ trend.coefficients - values) / spread(trend.held_out_s, 0.03 * size)
-    return ((3 + misfits[0] ** 2) / (3 + misfits[1] ** 2)) ** 2

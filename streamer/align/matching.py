@@ -13,14 +13,14 @@ CANDIDATES = 3
 SURE = 0.75
 """The probability that a match must have."""
 MAX_SIGMAS = 5.0
-OTHER_TURN = 0.05
-"""The odds that a peak lies on the other side of the cut than its place suggests."""
 CUTS = 40
 
 
 class Matches(NamedTuple):
     pairs: np.ndarray
     """Indices into the two sets of landmarks."""
+    peaks: np.ndarray
+    """The run's."""
     places_s: np.ndarray
     """In the run, unwrapped."""
     shifts_s: np.ndarray
@@ -35,6 +35,12 @@ def both_turns(places_s: np.ndarray, cut_s: float, period_s: float) -> np.ndarra
     return np.array((usual_s, turned(usual_s, turns, period_s)))
 
 
+def stray_odds(options_s: np.ndarray, cut_s: float, period_s: float) -> np.ndarray:
+    """The prior odds for the second of `both_turns`, which fall with the distance from the cut."""
+    beyond = np.abs((options_s[1, :, 1] - cut_s) / period_s - 0.5) - 0.5
+    return 0.002 + 0.3 * np.exp(-beyond / 0.08)
+
+
 def near(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
     """The probability per s² of a counterpart at these squared, standardised distances.
 
@@ -43,7 +49,7 @@ def near(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return (1 + squares / 4) ** -3 / (2 * np.pi * np.sqrt(variance.prod(axis=-1)))
 
 
-def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches:
+def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches | None:
     """Fit, match wherever the fit is sure enough, and repeat. The fit's doubt grows with distance."""
     period_s, scatter_s = run.timing.period_s, np.maximum(run.scatter_s, reference.scatter_s)
     ratios = run.peaks["volume"][pairs[:, 0]] / reference.peaks["volume"][pairs[:, 1]]
@@ -59,10 +65,10 @@ def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches:
         squares = (errors_s**2 / variance[:, :, None]).sum(axis=-1)
         weights = near(squares, variance[:, :, None])
         weights *= odds[np.arange(len(run))[:, None], partners] * (squares < MAX_SIGMAS**2)
-        weights[1] *= OTHER_TURN
-        pairs = _sure_pairs(np.hstack(weights), np.hstack(partners))
+        weights[1] *= stray_odds(options_s, matches.cut_s, period_s)[:, None]
+        pairs = _sure_pairs(np.hstack(tuple(weights)), np.hstack(tuple(partners)))
         if len(pairs) < MIN_MATCHES:
-            return Matches(pairs, np.zeros((0, 2)), np.zeros((0, 2)), 0.0)
+            return None
         settled = len(pairs) <= 1.02 * len(matches.pairs) or len(pairs) > 0.97 * len(run)
         matches = _matches(run, reference, pairs, scatter_s)
         if settled:
@@ -115,7 +121,8 @@ def _matches(run: Landmarks, reference: Landmarks, pairs: np.ndarray, scatter_s:
     chosen_s = np.where(across[:, None], options_s[1], options_s[0])
     # A wrapped peak has waited one period of its own run, and its counterpart one of the reference.
     turns = (chosen_s[:, 1] - places_s[:, 1]) / period_s
-    return Matches(pairs, chosen_s, turned(shifts_s, turns, period_s - reference.timing.period_s), cut_s)
+    shifts_s = turned(shifts_s, turns, period_s - reference.timing.period_s)
+    return Matches(pairs, run.peaks[pairs[:, 0]], chosen_s, shifts_s, cut_s)
 
 
 def _best_cut(places_s: np.ndarray, shifts2_s: np.ndarray, run: Landmarks, scatter2_s: float) -> float:

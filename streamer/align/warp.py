@@ -10,6 +10,7 @@ from ..chromatogram import IMAGE_DTYPE, Chromatogram
 from ..timing import Timing
 from .alignment import Alignment
 from .field import Field
+from .landmarks import CylinderTree
 from .mapping import Mapping, Sheet
 
 PIXELS_PER_BLOCK = 1 << 17
@@ -60,14 +61,14 @@ def _resampled(run: Chromatogram, mapping: Mapping | None, reference: Chromatogr
     )
     if mapping is not None and not mapping.field.coefficients.any():
         mapping = None
-    sheet = None if mapping is None else _with_dark_cut(mapping.run_sheet, run)
+    sheet, field = (_with_dark_cut(mapping.run_sheet, run), mapping.field) if mapping else (None, None)
     step = max(PIXELS_PER_BLOCK // max(ours.points, theirs.points), 16)
     for first in range(0, reference.modulations, step):
         rows = range(first, min(first + step, reference.modulations))
         if mapping is None and same_pixels:
             yield run.image(rows.start + round(lead), rows.stop + round(lead))
         else:
-            yield _warped_block(run, sheet, mapping and mapping.field, theirs, rows)
+            yield _warped_block(run, sheet, field, theirs, rows)
 
 
 def _with_dark_cut(sheet: Sheet, run: Chromatogram) -> Sheet:
@@ -134,27 +135,40 @@ def _cut_open(run: Chromatogram, sheet: Sheet | None, rows: np.ndarray) -> tuple
 
 
 def _turns(sheet: Sheet, timing: Timing, first_row: int, end_row: int) -> np.ndarray:
-    """How often each pixel's content has wrapped round. A peak stays whole, even on the cut."""
-    by_cut = np.ceil((sheet.cut_s - np.arange(timing.points) * timing.pixel_s) / timing.period_s)
-    turns = np.tile(by_cut.astype(np.int8), (end_row - first_row, 1))
-    widths_s = np.column_stack((sheet.peaks["width1_s"], sheet.peaks["width2_s"]))
-    reaches_s = np.clip(
-        np.nan_to_num(PEAK_REACH_WIDTHS * widths_s), 5 * sheet.scatter_s, 40 * sheet.scatter_s
-    )
-    on_cut = (
-        np.abs(sheet.peaks_s[:, 1] - sheet.cut_s - timing.period_s / 2) + reaches_s[:, 1]
-        > timing.period_s / 2
-    )
+    """How often each pixel's content has wrapped round: as the tallest peak there has, or else by the cut."""
+    points, rows = timing.points, end_row - first_row
+    by_cut = np.ceil((sheet.cut_s - np.arange(points) * timing.pixel_s) / timing.period_s)
+    turns, tallest = np.tile(by_cut.astype(np.int8), rows), np.zeros(rows * points)
+
     size_s = timing.period_s, timing.pixel_s
-    centres, reaches = (sheet.peaks_s - (timing.origin_s, 0)) / size_s - (first_row, 0), reaches_s / size_s
-    lows, highs = np.round(centres - reaches).astype(int), np.round(centres + reaches).astype(int) + 1
-    chosen = np.flatnonzero(on_cut & (highs[:, 0] > -MAX_TURNS) & (lows[:, 0] < len(turns) + MAX_TURNS))
-    for peak in chosen[np.argsort(sheet.peaks["volume"][chosen], kind="stable")]:
-        (top, left), (bottom, right) = lows[peak].tolist(), highs[peak].tolist()
-        for turn in range(max(left // timing.points, -MAX_TURNS), min(right // timing.points, MAX_TURNS) + 1):
-            columns = slice(max(left - turn * timing.points, 0), right - turn * timing.points)
-            turns[max(top + turn, 0) : max(bottom + turn, 0), columns] = turn
-    return turns
+    widths_s = np.nan_to_num(np.column_stack((sheet.peaks["width1_s"], sheet.peaks["width2_s"])))
+    widths = np.clip(widths_s, 3 * sheet.scatter_s, 25 * sheet.scatter_s) / size_s
+    centres = (sheet.peaks_s - (timing.origin_s, 0)) / size_s - (first_row, 0)
+    reaches = widths * PEAK_REACH_WIDTHS
+    on_cut = np.abs(centres[:, 1] - sheet.cut_s / timing.pixel_s - points / 2) + reaches[:, 1] > points / 2
+    inside = np.abs(centres[:, 0] - rows / 2) < rows / 2 + reaches[:, 0] + MAX_TURNS
+    contested = on_cut & inside
+    if contested.any():
+        tree = CylinderTree(
+            sheet.peaks_s[contested], timing.period_s, 2 * np.median(reaches, axis=0) * size_s
+        )
+        contested[inside] = tree.nearest(sheet.peaks_s[inside], 1)[0][:, 0] < 1
+
+    heights = np.abs(sheet.peaks["volume"]) / widths.prod(axis=1)
+    for centre, reach, width, height in zip(
+        *(each[contested] for each in (centres, reaches, widths, heights)), strict=True
+    ):
+        row, column = (
+            np.arange(round(mid - far), round(mid + far) + 1) for mid, far in zip(centre, reach, strict=True)
+        )
+        signal = height / 16 ** (
+            ((row[:, None] - centre[0]) / width[0]) ** 2 + ((column - centre[1]) / width[1]) ** 2
+        )
+        pixels = row[:, None] * points + column
+        won = (pixels >= 0) & (pixels < len(turns)) & (signal > tallest.take(pixels, mode="clip"))
+        turn = np.clip(column // points, -MAX_TURNS, MAX_TURNS)
+        tallest[pixels[won]], turns[pixels[won]] = signal[won], turn[won.nonzero()[1]]
+    return turns.reshape(rows, points)
 
 
 def _edges(centres: np.ndarray) -> np.ndarray:

@@ -1,0 +1,210 @@
+"""Accuracy, chance matches and speed of alignment. docs/alignment.md explains the figures."""
+
+import itertools
+import sys
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from align.pairs import CHANGES, errors_s, landed, named_peaks, only, real_run, recorded, tabulated
+from shared_data import SHARED
+
+from streamer.align.alignment import align
+from streamer.align.settings import AlignSettings
+from streamer.align.warp import correlations, warped_rows
+from streamer.simulate import Conditions, Design
+
+SETTINGS = AlignSettings()
+REAL = SHARED / "data" / "real"
+
+
+def cpu_ms(work):
+    times = []
+    for _ in range(5):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return f"{1e3 * np.median(times):.0f} ms"
+
+
+def beyond_limits(alignment, period_s):
+    """Whether `retention_drift` would warn at its default limits."""
+    if alignment.reason:
+        return False
+    return bool((np.quantile(np.abs(alignment.shifts_s), 0.9, axis=0) > (period_s, 0.02 * period_s)).any())
+
+
+def so_far(run, reference, until_s):
+    return align(only(run, run.peaks["rt1_s"] <= until_s), reference, SETTINGS, until_s)
+
+
+def simulated_pairs(folder):
+    designs = [Design(seed=seed, compounds=count) for seed, count in enumerate((40, 100, 250, 250, 600, 600))]
+    designs.append(Design(seed=6, detector="ms", rate_hz=50.0, channels=60))
+    references = [recorded(folder / f"{design.seed}", design, Conditions()) for design in designs]
+    for name, change in CHANGES.items():
+        shares = []
+        for design, (reference, reference_truth) in zip(designs, references, strict=True):
+            run, truth = recorded(folder / "run", design, Conditions(seed=1, peak_scatter=0.2, **change))
+            shares.append(landed(align(run, reference, SETTINGS).to_reference, truth, reference_truth, 6.0))
+        yield f"Strong peaks landed, {name}", f"mean {np.mean(shares):.1%}, worst pair {min(shares):.1%}"
+
+
+def chance_matches():
+    matches = []
+    for seed, count in itertools.product(range(50), (8, 15, 60, 400)):
+        reference, _ = tabulated(Design(seed=seed, compounds=count), Conditions())
+        run, _ = tabulated(Design(seed=seed + 1000, compounds=count), Conditions())
+        matches += [align(run, reference, SETTINGS), so_far(run, reference, 400.0)]
+    yield "Unrelated simulated runs matched", f"{sum(not each.reason for each in matches)} of {len(matches)}"
+
+
+def during_a_run():
+    rng, alarms, needed = np.random.default_rng(0), [], []
+    for seed in range(40):
+        design = Design(seed=seed)
+        reference, _ = tabulated(design, Conditions())
+        scatter = {"shift1_s": rng.normal(0, 0.08 * design.period_s), "stretch2": rng.normal(1, 0.003)}
+        healthy, _ = tabulated(design, Conditions(seed=1, peak_scatter=0.05, **scatter))
+        drifted, _ = tabulated(design, Conditions(seed=2, peak_scatter=0.05, shift1_s=12.0, stretch2=1.03))
+        alarms += [beyond_limits(so_far(healthy, reference, at_s), 6.0) for at_s in range(120, 600, 18)]
+        each_s = enumerate(drifted.peaks["rt1_s"], 1)
+        needed.append(next(n for n, at_s in each_s if beyond_limits(so_far(drifted, reference, at_s), 6.0)))
+    yield "In-run false alarms", f"{sum(alarms)} of {len(alarms)} looks"
+    yield (
+        "Peaks until a drift of 2 periods and 3 % shows",
+        f"median {np.median(needed):.0f}, most {max(needed)}",
+    )
+
+
+def speed(folder):
+    design, change = Design(duration_s=3600, compounds=6000), Conditions(seed=1, **CHANGES["lower flow"])
+    (reference, _), (run, _) = tabulated(design, Conditions()), tabulated(design, change)
+    stranger, _ = tabulated(design, Conditions(seed=1, exchanged=1.0))
+    healthy, _ = tabulated(design, Conditions(seed=1, shift1_s=0.5, stretch2=1.003))
+    places_s = run.peaks["rt1_s"], run.peaks["rt2_s"]
+    yield "Align and map 6,000 peaks", cpu_ms(lambda: align(run, reference, SETTINGS).to_reference(*places_s))
+    yield "Refuse 6,000 unrelated peaks", cpu_ms(lambda: align(stranger, reference, SETTINGS))
+    for count in (12, 3000):
+        until_s = healthy.peaks["rt1_s"][count - 1]
+        yield f"In-run look at {count:,} peaks", cpu_ms(lambda at_s=until_s: so_far(healthy, reference, at_s))
+    reference, run = (
+        recorded(folder / "a", design, Conditions())[0],
+        recorded(folder / "b", design, change)[0],
+    )
+    alignment = align(run, reference, SETTINGS)
+    yield "Both correlations, one hour at 100 Hz", cpu_ms(lambda: correlations(run, alignment, reference))
+
+
+def described(run, alignment, reference):
+    if alignment.reason:
+        return "no match"
+    before, after = correlations(run, alignment, reference)
+    return f"{len(alignment.pairs)} landmarks, {alignment.model}, correlation {before:.2f} → {after:.2f}"
+
+
+def ten_days(runs):
+    for day in ("day03", "day10"):
+        alignment = align(runs[day], runs["day00"], SETTINGS)
+        own, true = named_peaks(REAL / "ten_days", day)
+        before, after = (
+            1e3 * np.median(errors_s(at, true, 3.0)[1]) for at in (own, alignment.to_reference(*own))
+        )
+        shift1_s, shift2_s = np.quantile(np.abs(alignment.shifts_s), 0.9, axis=0)
+        yield f"ten_days {day}", described(runs[day], alignment, runs["day00"])
+        yield (
+            f"ten_days {day}, median rt2 error of {own.shape[1]} named peaks",
+            f"{before:.0f} → {after:.1f} ms",
+        )
+        yield f"ten_days {day}, 90th percentile of the shift", f"{shift1_s:.1f} s, {1e3 * shift2_s:.0f} ms"
+
+
+def ms_pair(runs):
+    pair, points, on_peak = [], [], True
+    for name in ("Target", "Reference"):
+        run = runs[f"Test_{name.lower()}_chromatogram"]
+        minutes, rt2_s = np.loadtxt(REAL / "ms_pair" / f"Alignment_pts_{name}_time_unit.csv", delimiter=",").T
+        pair.append(run)
+        points.append(np.array((60 * minutes, rt2_s)))
+        peaks_s = run.peaks["rt1_s"], run.peaks["rt2_s"]
+        off1_s, off2_s = errors_s(points[-1][:, :, None], peaks_s, run.timing.period_s)
+        on_peak &= ((off1_s < 1.5 * run.timing.period_s) & (off2_s < 0.2)).any(axis=1)
+    alignment, period_s = align(*pair, SETTINGS), pair[1].timing.period_s
+    yield "ms_pair", described(pair[0], alignment, pair[1])
+    images = (
+        pair[1].image(),
+        pair[0].image(0, pair[1].modulations),
+        np.vstack([*warped_rows(pair[0], alignment, pair[1])]),
+    )
+    target, before, after = (part / np.linalg.norm(part) for part in (image[25:, 16:-5] for image in images))
+    yield (
+        "ms_pair, correlation without solvent and bleed line",
+        f"{np.vdot(before, target):.2f} → {np.vdot(after, target):.2f}",
+    )
+    for name, chosen in (("on a peak", on_peak), ("in all", np.ones_like(on_peak))):
+        own, true = points[0][:, chosen], points[1][:, chosen]
+        before, after = (
+            np.median(errors_s(at, true, period_s), axis=1) for at in (own, alignment.to_reference(*own))
+        )
+        yield (
+            f"ms_pair, median error at the authors' {chosen.sum()} points {name}",
+            f"{before[0]:.1f} → {after[0]:.1f} s, {1e3 * before[1]:.0f} → {1e3 * after[1]:.0f} ms",
+        )
+
+
+def mirrored(run):
+    """The same bands and clusters, eluting in the opposite order."""
+    peaks = run.peaks.copy()
+    peaks["rt1_s"] = 2 * run.timing.start_s + run.duration_s - peaks["rt1_s"]
+    return replace(run, peaks=peaks)
+
+
+def real_runs(folder):
+    sets = {
+        "ten_days/day*": (3.0, 100.0),
+        "ms_pair/*.cdf": (),
+        "tof_tic/*": (5.0,),
+        "heavy_background/*": (4.0, 25.25),
+        "allergens.D": (5.0,),
+    }
+    groups = [
+        {path.stem: real_run(folder, path, *how) for path in sorted(REAL.glob(files))}
+        for files, how in sets.items()
+    ]
+    yield from ten_days(groups[0])
+    yield from ms_pair(groups[1])
+    for group in groups[2:4]:
+        first, *others = group
+        for name in others:
+            yield (
+                f"{name} on {first}",
+                described(group[name], align(group[name], group[first], SETTINGS), group[first]),
+            )
+    strangers = [
+        (a, b)
+        for one, other in itertools.permutations(groups, 2)
+        for a in one.values()
+        for b in other.values()
+    ]
+    strangers += [(mirrored(a), b) for group in groups for a in group.values() for b in group.values()]
+    matches = [align(run, reference, SETTINGS) for run, reference in strangers]
+    matches += [so_far(run, reference, at_s) for run, reference in strangers for at_s in (700.0, 1200.0)]
+    yield "Unrelated real runs matched", f"{sum(not each.reason for each in matches)} of {len(matches)}"
+
+
+def main():
+    print("| figure | measured |\n|---|---|")
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        parts = [simulated_pairs(folder), chance_matches(), during_a_run(), speed(folder)]
+        for figure, value in itertools.chain(*parts, real_runs(folder) if REAL.exists() else ()):
+            print(f"| {figure} | {value} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
