@@ -27,7 +27,7 @@ def _strips(blocks: Iterator[np.ndarray], reach: int) -> Iterator[tuple[int, np.
 
 def _maxima(strip: np.ndarray, reach: int, sigma2: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows, columns and S/N of the places where a channel tops all that it shows before and after."""
-    rows, points, channels = strip.shape
+    rows, _, channels = strip.shape
     trace = uniform_filter1d(np.nan_to_num(strip).reshape(-1, channels), 2 * round(sigma2) + 1, axis=0)
     step = max(round(sigma2), 1)
     smooth = trace.reshape(strip.shape)[:, ::step]

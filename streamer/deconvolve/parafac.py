@@ -4,20 +4,24 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, shift
+from scipy.ndimage import gaussian_filter1d
 
 from .compounds import Quality
 from .model import Model, Resolution, Unresolved
 from .regions import Layout, Region
+from .survey import IDEAL_MISFIT
 from .unmix import components_of
 
-MOST_RANK = 12
+MOST_RANK = 10
 MOST_CHANNELS = 160
 MOST_VALUES = 4_000_000
 """The work budget, with `MOST_RANK` and `ITERATIONS`."""
-ITERATIONS = 60
-NOISE_EDGE = 1.12
-"""How far beyond the largest singular value of pure noise a component must lie."""
+ITERATIONS = 8
+"""For each rank that is tried; each starts from the one before."""
+FINAL_ITERATIONS = 25
+TOLERANCE = 5e-5
+PENALTY = 0.6
+"""The chi-squared that a further component must gain for each of its loadings. Set on simulated runs."""
 
 
 class Whitened(NamedTuple):
@@ -50,22 +54,13 @@ def whitened(cube: np.ndarray, noise: float, misfit: float) -> Whitened:
     power = (scaled**2).sum(axis=(0, 1))
     channels = np.sort(np.argsort(-power, kind="stable")[: min(MOST_CHANNELS, np.count_nonzero(power))])
     scaled = scaled[:, :, channels]
-    # What the leading components leave of a channel is its noise.
+    # A fourth difference leaves little of a peak, and 70 times the variance of white noise.
     matrix = scaled.reshape(-1, len(channels))
     rough = np.sqrt(np.mean(np.diff(scaled, 4, axis=1) ** 2, axis=(0, 1)) / 70)
     channel_scale = np.hypot(
         np.maximum(rough, np.median(rough)), 0.3 * misfit * np.sqrt(np.mean(matrix**2, axis=0))
     )
     return Whitened(scaled / channel_scale, pixel_scale, channel_scale, channels)
-
-
-def spectral_rank(tensor: np.ndarray, sigma2: float) -> int:
-    """How many spectra stand clear of the noise."""
-    smooth = gaussian_filter1d(tensor, 0.5 * sigma2, axis=1).reshape(-1, tensor.shape[2])
-    values = np.sqrt(np.maximum(np.linalg.eigvalsh(smooth.T @ smooth)[::-1], 0))
-    if len(values) < 2 * MOST_RANK:
-        return max(int(np.count_nonzero(values > 0.005 * values[0])), 1)
-    return max(int(np.count_nonzero(values > 1.5 * values[MOST_RANK])), 1)
 
 
 def with_one_more(
@@ -81,29 +76,40 @@ def with_one_more(
     return [np.column_stack(pair) for pair in zip(factors, [*profiles, smooth[apex] + 1e-9], strict=True)]
 
 
-def fit_parafac(tensor: np.ndarray, sigmas: tuple[float, float]) -> tuple[list[np.ndarray], np.ndarray]:
+def gain_of(data: Whitened, before: np.ndarray, after: np.ndarray, misfit: float) -> float:
+    """The fall in chi-squared between two residuals, with a variance that the residual itself shows."""
+    scale = data.pixel_scale[:, :, None] * data.channel_scale
+    model, squares = np.maximum(data.tensor - after, 0) * scale, (after * scale) ** 2
+    quiet = model <= np.quantile(model, 0.7)
+    per_channel = (squares * quiet).sum(axis=(0, 1)) / np.maximum(quiet.sum(axis=(0, 1)), 1)
+    standing = np.maximum(per_channel, squares[quiet].mean())
+    per_count = max(np.sum((squares - standing)[~quiet]) / max(model[~quiet].sum(), 1e-300), 0.0)
+    variance = standing + per_count * model + (misfit * model) ** 2
+    return float(np.sum(((before * scale) ** 2 - squares) / np.maximum(variance, 1e-300)))
+
+
+def fit_parafac(
+    data: Whitened, sigmas: tuple[float, float], misfit: float, most_rank: int
+) -> tuple[list[np.ndarray], np.ndarray]:
     """Factors and residual. Components are added while each explains more than noise would."""
     from tensorly.cp_tensor import CPTensor, cp_to_tensor
     from tensorly.decomposition import non_negative_parafac_hals
 
     def fitted(start: list[np.ndarray], iterations: int) -> tuple[list[np.ndarray], np.ndarray]:
         init = CPTensor((np.ones(start[0].shape[1]), [factor.copy() for factor in start]))
-        model = non_negative_parafac_hals(tensor, init.rank, iterations, init=init, tol=2e-6)
-        return list(model.factors), tensor - cp_to_tensor(model)
-
-    factors, residual = [np.zeros((length, 0)) for length in tensor.shape], tensor
-    for _ in range(MOST_RANK):
-        trial, left = fitted(with_one_more(factors, residual, sigmas), ITERATIONS // 3)
-        gain = (np.sum(residual**2) - np.sum(left**2)) / max(np.mean(left**2), 1e-300)
-        if not math.isfinite(gain):
+        model = non_negative_parafac_hals(data.tensor, init.rank, iterations, init=init, tol=TOLERANCE)
+        if not all(np.isfinite(factor).all() for factor in model.factors):
             raise Unresolved(Quality.DIVERGED)
-        if factors[0].size and gain < GAIN * sum(tensor.shape):
-            return fitted(factors, ITERATIONS)
+        return list(model.factors), data.tensor - cp_to_tensor(model)
+
+    empty = [np.zeros((length, 0)) for length in data.tensor.shape]
+    factors, residual = fitted(with_one_more(empty, data.tensor, sigmas), ITERATIONS)
+    for _ in range(most_rank - 1):
+        trial, left = fitted(with_one_more(factors, residual, sigmas), ITERATIONS)
+        if gain_of(data, residual, left, misfit) < PENALTY * sum(data.tensor.shape):
+            break
         factors, residual = trial, left
-    return fitted(factors, ITERATIONS)
-
-
-GAIN = 4.0
+    return fitted(factors, FINAL_ITERATIONS) if factors[0].shape[1] > 1 else (factors, residual)
 
 
 def resolve(region: Region) -> Resolution:
@@ -114,8 +120,12 @@ def resolve(region: Region) -> Resolution:
     cube = sheared(region.pixels.astype(float), -skew)
     if not cube.any():
         return Resolution(0, [])
+    # Single channels of a real peak are less regular than their sum.
+    misfit = region.misfit * (1 if region.misfit < IDEAL_MISFIT else 5)
+    # Factors beyond a few would only mend the outlines of such peaks.
+    most_rank = MOST_RANK if region.misfit < IDEAL_MISFIT else min(MOST_RANK, len(own) + 3)
     data = whitened(cube, region.noise, region.misfit)
-    (first, second, spectra), residual = fit_parafac(data.tensor, (sigma1, sigma2))
+    (first, second, spectra), residual = fit_parafac(data, (sigma1, sigma2), misfit, most_rank)
 
     images = np.einsum("ik,jk,ij->kij", first, second, data.pixel_scale)
     # Channels that were left out of the fit get their share by regression.

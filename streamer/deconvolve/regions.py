@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ..chromatogram import Chromatogram
 from ..timing import Timing
@@ -57,7 +58,7 @@ class Region:
     misfit: float
 
 
-def separation(rows: np.ndarray, columns: np.ndarray, seeds: np.ndarray, by: str = "sigma") -> np.ndarray:
+def separation(rows: ArrayLike, columns: ArrayLike, seeds: np.ndarray, by: str = "sigma") -> np.ndarray:
     """How many of the seeds' sigmas (or sizes) some places lie from them, measured along the skew."""
     along = rows - seeds["row"]
     across = columns - seeds["column"] - seeds["skew"] * along
@@ -77,7 +78,7 @@ def close_pairs(seeds: np.ndarray, points: int, limit: float, by: str) -> list[t
     """(separation, one, other) for all seeds within `limit` of each other, the closest first."""
     order = np.argsort(seeds["row"], kind="stable")
     ordered, pairs = seeds[order], []
-    ends = np.searchsorted(ordered["row"], ordered["row"] + limit * seeds[f"{by}1"].max(initial=0) + 1)
+    ends = np.searchsorted(ordered["row"], ordered["row"] + limit * np.nanmax(seeds[f"{by}1"], initial=0) + 1)
     for index, (seed, end) in enumerate(zip(ordered, ends, strict=True)):
         others = facing(ordered[index + 1 : end], seed["column"], points)
         for name in (f"{by}1", f"{by}2"):

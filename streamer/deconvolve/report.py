@@ -84,11 +84,15 @@ def _row(region: Region, component: Component, outline: Outline, flags: int, mod
     return (rt1_s, rt2_s, *size, *form, 4 * outline.sigma1, flags, *diagnostics)
 
 
+def standing(live: Compounds) -> Report:
+    return Report(live, np.full(len(live.table), np.inf))
+
+
 def unresolved(region: Region, quality: Quality) -> Report:
     """A region's live peaks, flagged."""
     live = region.live[np.flatnonzero(region.owned[: len(region.live.table)])]
     live.table["quality"] = quality
-    return Report(live, np.full(len(live.table), np.inf))
+    return standing(live)
 
 
 def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -112,7 +116,7 @@ def report(region: Region, model: str, resolution: Resolution) -> Report:
     places = np.array([outline[:2] for outline in outlines])
     gaps = separation(places[:, :1], places[:, 1:], region.seeds, "size")
     flat = images.reshape(len(images), -1)
-    products = flat @ flat.T
+    products, volumes = flat @ flat.T, flat.sum(axis=1) * region.timing.pixel_s
     overlapped = products.sum(axis=1) > (1 + OVERLAP) * products.diagonal()
 
     live = region.live[np.arange(len(region.live.table))]
@@ -122,17 +126,26 @@ def report(region: Region, model: str, resolution: Resolution) -> Report:
     for index, component in enumerate(components):
         peaks = np.flatnonzero(carriers == index)
         saturated = (live.table["flags"][peaks] & Flag.SATURATED).any()
-        trusted = component.quality != Quality.POOR_FIT and len(peaks) <= 1 and not saturated
+        # What replaces a peak must account for most of it, and not feed on what lies around it.
+        accounted = (volumes @ (gaps[:, peaks] < 4) > 0.7 * live.table["volume"][peaks]).all()
+        if region.misfit >= IDEAL_MISFIT:
+            accounted &= (volumes[index] < 1.6 * live.table["volume"][peaks]).all()
+        trusted = component.quality != Quality.POOR_FIT and len(peaks) <= 1 and accounted and not saturated
         # Integration assumes no shape, so it is the surer measure of a lone peak that is not ideal.
-        lone = len(peaks) == 1 and not overlapped[index] and region.misfit >= IDEAL_MISFIT
-        usable[index] = trusted and not (lone and component.spectrum is None)
+        ideal = region.misfit < IDEAL_MISFIT and (
+            component.quality == Quality.GOOD or component.spectrum is not None
+        )
+        lone = len(peaks) == 1 and not overlapped[index] and not ideal
+        usable[index] = trusted and not lone
+        if trusted and component.spectrum is not None and live.spectra is not None:
+            live.spectra[peaks] = live.table["volume"][peaks, None] * component.spectrum
         stands[peaks] = not usable[index]
         live.table["rank"][peaks], live.table["fit"][peaks] = rank, component.fit
         live.table["quality"][peaks] = component.quality if trusted else Quality.POOR_FIT
 
     depths = gaps[:, ~region.owned].min(axis=1, initial=99.0) - gaps[:, region.owned].min(axis=1)
     rows, spectra, claims = [], [], []
-    for index in np.flatnonzero(usable):
+    for index in np.flatnonzero(usable).tolist():
         component, outline, peaks = components[index], outlines[index], np.flatnonzero(carriers == index)
         if len(peaks):
             ours = region.owned[peaks[0]]
@@ -146,7 +159,7 @@ def report(region: Region, model: str, resolution: Resolution) -> Report:
             rows.append(_row(region, component, outline, int(flags[index]), model, rank))
             claims.append(np.inf if len(peaks) else depths[index])
             if component.spectrum is not None:
-                spectra.append(component.spectrum * component.image.sum() * region.timing.pixel_s)
+                spectra.append(component.spectrum * volumes[index])
     kept = live[np.flatnonzero(stands & region.owned[: len(stands)])]
     fitted = Compounds(np.array(rows, COMPOUND_DTYPE), np.array(spectra) if spectra else None)
     return Report(joined([kept, fitted]), np.r_[np.full(len(kept.table), np.inf), claims])

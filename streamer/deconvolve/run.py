@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from .floor import floor_of
 from .model import Model, Unresolved
 from .parafac import PARAFAC
 from .regions import Region, regions_of
-from .report import Report, merged, report, unresolved
+from .report import Report, merged, report, standing, unresolved
 from .settings import DeconvolveSettings
 from .shape import PARAMETERS, drawn, fit_shapes
 from .shape_fit import SHAPE_FIT
@@ -49,18 +50,25 @@ def deconvolve(
     live = integrated(chromatogram.peaks, chromatogram.spectra, Quality.UNCHECKED)
     if not settings.enabled or not chromatogram.modulations:
         return live
+    peaks, spectra = chromatogram.peaks, chromatogram.spectra
+    usable = np.isfinite(peaks["rt1_s"] + peaks["rt2_s"] + peaks["snr"]) & (peaks["height"] > 0)
+    chromatogram = replace(
+        chromatogram, peaks=peaks[usable], spectra=None if spectra is None else spectra[usable]
+    )
     lone_peaks = survey(chromatogram)
     seeds = lone_peaks.live_seeds(chromatogram)
     if chromatogram.spectra is not None:
         seeds = with_channel_seeds(seeds, rows(), lone_peaks)
     if not len(seeds):
         return live
+    blocks: Iterator[np.ndarray]
     if chromatogram.spectra is None:
         model, blocks = SHAPE_FIT, (block[:, :, None] for block in chromatogram.image_blocks())
     else:
-        model, blocks = PARAFAC, (block for block in rows())
+        model, blocks = PARAFAC, rows()
     regions = regions_of(chromatogram, blocks, seeds, lone_peaks.misfit, model.layout)
-    return merged(list(map_regions(partial(_resolve, model), regions)), chromatogram.timing)
+    reports = [*map_regions(partial(_resolve, model), regions), standing(live[~usable])]
+    return merged(reports, chromatogram.timing)
 
 
 def compile_kernels() -> None:

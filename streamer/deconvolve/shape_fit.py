@@ -18,7 +18,6 @@ from .shape import (
     ROW,
     SKEW,
     TAIL1,
-    TAIL2,
     drawn,
     fit_shapes,
 )
@@ -29,6 +28,10 @@ PENALTY = PARAMETERS * math.log(60)
 BINNED_SIGMA2 = 2.0
 """Columns are averaged as long as a sigma keeps this many."""
 FLOOR_ERROR = 0.15
+HALO = 0.04
+"""The far tails of a peak are uncertain by this share of its misfit."""
+LEAST_SHARE = 0.15
+"""Of a neighbour's height: anything less that shows no bulge may be that neighbour's tail."""
 MOST_FITTED_TOGETHER = 7
 SEARCH_ROUNDS = 6
 FITS_PER_SEED = 80
@@ -57,9 +60,14 @@ class Mixture:
         nearby = maximum_filter(self.signal, (1 if self.ideal else 3, 2 * round(self.sigma2) + 1))
         scale = 0.7 * np.abs(self.signal) + 0.3 * nearby
         self.variance = 1 + (1.5 * region.misfit * scale) ** 2 + (FLOOR_ERROR * floor) ** 2
+        around = maximum_filter(
+            self.signal, (2 * round(6 * self.sigma1) + 1, 2 * round(10 * self.sigma2) + 1)
+        )
+        self.variance += (HALO * region.misfit * around) ** 2
         # Noise and misfit are both correlated, over about a sigma.
         self.weights = 1 / (self.variance * max(self.sigma2, 1.0))
-        self.concave = self._concave()
+        self.bulge = np.minimum(self._bulge(image), self._bulge(self.signal))
+        self.concave = self.bulge > 3 * np.sqrt(self.variance)
 
         self.budget = FITS_PER_SEED * (len(seeds) + 2)
         self.priors = np.array(
@@ -70,16 +78,15 @@ class Mixture:
         self.shapes[:, LOG_VOLUME] += np.log(seeds["size2"] / seeds["sigma2"])
         self.residual = self.signal - drawn(self.shapes, image.shape)
 
-    def _concave(self) -> np.ndarray:
-        """Where the signal bulges in both dimensions, as at an apex or a shoulder but never in a tail."""
-        smooth = gaussian_filter1d(self.signal, 0.4 * self.sigma2, axis=1)
-        step1, step2 = max(round(self.sigma1), 1), max(round(1.2 * self.sigma2), 1)
-        shift = round(self.skew * step1)
-        ridge = maximum_filter1d(smooth, 2 * round(0.5 * self.sigma2) + 1, axis=1)
+    def _bulge(self, image: np.ndarray) -> np.ndarray:
+        """How far the signal bulges in both dimensions: it does at an apex or a shoulder, never in a tail."""
+        smooth = gaussian_filter1d(image, 0.4 * self.sigma2, axis=1)
+        step1, step2 = max(round(1.5 * self.sigma1), 1), max(round(1.7 * self.sigma2), 1)
+        shift, around = round(self.skew * step1), 2 * round(self.sigma2) + 1
+        ridge = maximum_filter1d(smooth, around, axis=1)
         along = np.roll(ridge, (step1, shift), (0, 1)) + np.roll(ridge, (-step1, -shift), (0, 1))
         across = np.roll(smooth, step2, 1) + np.roll(smooth, -step2, 1)
-        bulge = smooth - np.maximum(along, across) / 2
-        return maximum_filter1d(bulge > 2 * np.sqrt(self.variance), 2 * round(self.sigma2) + 1, axis=1)
+        return maximum_filter1d(smooth - np.maximum(along, across) / 2, around, axis=1)
 
     def _prior(self, seed: np.void, row: float, column: float, height: float) -> np.ndarray:
         sigma1, sigma2, tail1, tail2 = seed["sigma1"], seed["sigma2"], seed["tail1"], seed["tail2"]
@@ -208,6 +215,7 @@ class Mixture:
 def _compounds(mixture: Mixture, images: list[np.ndarray], errors: np.ndarray) -> dict[int, list[int]]:
     """The shapes that make up each compound. One that merely mends a neighbour's outline joins it."""
     compounds: dict[int, list[int]] = {}
+    heights = np.array([image.max() for image in images])
     for index in np.argsort(-mixture.shapes[:, LOG_VOLUME], kind="stable").tolist():
         shape, image = mixture.shapes[index], images[index]
         apex = np.unravel_index(image.argmax(), image.shape)
@@ -217,12 +225,18 @@ def _compounds(mixture: Mixture, images: list[np.ndarray], errors: np.ndarray) -
         host = min(compounds, key=lambda other: gaps[other], default=None)
         gap = math.inf if host is None else gaps[host]
         oddness = np.abs(shape - mixture.priors[index, 0])[LOG_SIGMA1:TAIL1].max()
-        textbook = mixture.ideal and errors[index] < 2 and oddness < 0.35
+        textbook = mixture.ideal and gap < 6 and errors[index] < 2 and oddness < 0.35
+        textbook &= image[apex] > LEAST_SHARE * heights[gaps < 7].max()
         clear = image[apex] > max(6.0, 4 * math.sqrt(mixture.variance[apex]))
-        bulges = mixture.concave[apex] and oddness < 0.7 and gap > 2
-        if gap > 1.2 and (mixture.seeded[index] or (clear and (textbook or bulges))):
+        bulges = mixture.concave[apex] and mixture.bulge[apex] > 0.25 * image[apex]
+        shoulder = bulges and errors[index] < 3 and oddness < 0.5 and gap > (2 if mixture.ideal else 2.5)
+        detected = (
+            mixture.seeded[index] and separation(shape[ROW], shape[COLUMN], mixture.seeds, "size").min() < 2
+        )
+        apart = gap > (1.2 if mixture.ideal or (host is not None and mixture.seeded[host]) else 2.5)
+        if apart and (detected or (clear and (textbook or shoulder))):
             compounds[index] = [index]
-        elif host is not None and gap < (2 if mixture.ideal else 4):
+        elif host is not None and gap < (2 if mixture.ideal else 5):
             compounds[host].append(index)
     return compounds
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..chromatogram import Chromatogram
 from ..peaks import FWHM_PER_SIGMA, Flag
-from .shape import COLUMN, LOG_SIGMA1, LOG_SIGMA2, SKEW, fit_shapes
+from .shape import COLUMN, LOG_SIGMA1, LOG_SIGMA2, ROW, SKEW, TAIL1, drawn, fit_shapes
 
 MOST_EXAMPLES = 160
 NEIGHBOURS = 9
@@ -40,7 +40,7 @@ class Survey:
         for first in range(0, len(rows), 1000):
             part = slice(first, first + 1000)
             # Shapes change mostly with second-dimension retention.
-            along = 0.3 * (rows[part, None] - self.examples[:, 1]) / self.size[0]
+            along = 0.3 * (rows[part, None] - self.examples[:, ROW]) / self.size[0]
             across = (columns[part, None] - self.examples[:, COLUMN]) / self.size[1]
             nearest = np.argsort(np.hypot(along, across), axis=1, kind="stable")[:, :NEIGHBOURS]
             usual[part] = np.median(self.examples[nearest, LOG_SIGMA1:], axis=1)
@@ -95,8 +95,32 @@ def _fit_alone(chromatogram: Chromatogram, peak: np.void, place: np.ndarray) -> 
     (shape,), _, residual = fit_shapes(start[None], prior[None], image, np.full(image.shape, 0.01), 15)
     body = image - residual > 50
     excess = np.mean(residual[body] ** 2) / 1000**2 - peak["snr"] ** -2 if body.any() else 1.0
-    shape[1:3] += first_row, first_column
+    shape[[ROW, COLUMN]] += first_row, first_column
     return shape, float(np.sqrt(max(excess, 0.0)))
+
+
+def _feet(chromatogram: Chromatogram, shape: np.ndarray) -> np.ndarray:
+    """What a shape misses at its foot, in heights: (first, second dimension) × (before, after)."""
+    points, sides = chromatogram.timing.points, np.array([-1, 1])
+    step1, step2 = np.ceil(np.exp(shape[LOG_SIGMA1:TAIL1]) * (4 + shape[TAIL1:SKEW])).astype(int)
+    first_row = round(shape[ROW]) - step1 - 1
+    shape = shape - first_row * (np.arange(len(shape)) == ROW)
+    image = np.nan_to_num(chromatogram.image(first_row, first_row + 2 * step1 + 3)).astype(float)
+    model = drawn(shape[None], image.shape)
+    row, column = np.unravel_index(model.argmax(), model.shape)
+    steps = np.array([step1 * points + round(step1 * shape[SKEW]), step2])
+    places = row * points + column + np.outer(steps, sides)
+    height, top = image[row, column], model[row, column]
+    if not (height > 0 and top > 0):
+        return np.zeros((2, 2))
+    return image.take(places, mode="clip") / height - model.take(places, mode="clip") / top
+
+
+def _trails(chromatogram: Chromatogram, shapes: np.ndarray) -> bool:
+    """Whether peaks tail further than the model can. Neighbours would lie before as often as after."""
+    feet = np.array([_feet(chromatogram, shape) for shape in shapes])
+    before, after = np.median(np.abs(feet[:, :, 0]), axis=0), np.median(feet[:, :, 1], axis=0)
+    return bool((after > 3 * before + 0.0005).any())
 
 
 def survey(chromatogram: Chromatogram) -> Survey:
@@ -116,4 +140,6 @@ def survey(chromatogram: Chromatogram) -> Survey:
     examples[:, LOG_SIGMA2] = np.minimum(examples[:, LOG_SIGMA2], np.log(size[1] / 8))
     telling = misfits[peaks["snr"][chosen] > 100]
     misfit = np.quantile(telling, 0.25) if len(telling) >= 8 else USUAL_MISFIT
+    if misfit < IDEAL_MISFIT and _trails(chromatogram, shapes[peaks["snr"][chosen] > 100]):
+        misfit = IDEAL_MISFIT
     return Survey(size, examples, max(float(misfit), LEAST_MISFIT))

@@ -61,10 +61,19 @@ def _apexes(region: Region, image: np.ndarray, total: np.ndarray, usual: np.ndar
             places.append(place)
     apexes: list[np.ndarray] = []
     for row, column in places:
-        if all(separation(np.array(row), np.array(column), apex) > 2.5 for apex in apexes):
+        if all(separation(row, column, apex) > 2.5 for apex in apexes):
             apexes.append(usual.copy())
             apexes[-1]["row"], apexes[-1]["column"] = row, column
     return apexes
+
+
+def _is_peak(amounts: np.ndarray, apex: np.ndarray) -> bool:
+    """Whether a substance fades on every side of a place. Streaks, bleed and solvent do not."""
+    smooth = gaussian_filter1d(amounts, 0.7 * apex["sigma2"], axis=1)
+    rows, columns = np.indices(amounts.shape)
+    gaps = separation(rows, columns, apex)
+    top = smooth[gaps < 1.2].max()
+    return top > 0 and smooth[(gaps > 3.2) & (gaps < 6)].max(initial=0) < 0.55 * top
 
 
 def components_of(
@@ -84,19 +93,27 @@ def components_of(
     usual, total = np.array(own[len(own) // 2]), images.sum(axis=0)
     rows, columns = np.indices(total.shape)
     components = []
-    for group in _substances(images, spectra, region.misfit):
+    groups = _substances(images, spectra, region.misfit)
+    # Each pixel unmixed on its own, free of the trilinear form that breaks a slanting streak into blobs.
+    pure = np.array([images[group].sum(axis=(1, 2)) @ spectra[group] for group in groups])
+    weights = 1 / np.sqrt(np.abs(pure).sum(axis=0) + 0.01 * pure.sum(axis=0).max())
+    pure /= pure.sum(axis=1, keepdims=True)
+    unmixed = region.pixels @ (weights[:, None] * np.linalg.pinv(pure * weights, 1e-3))
+    live = region.seeds[: len(region.live.table)]
+    for group, amounts in zip(groups, np.moveaxis(unmixed, 2, 0), strict=True):
         gross = images[group].sum(axis=0)
         floor = region.noise * floor_of(gross / region.noise, float(usual["sigma1"]), float(usual["sigma2"]))
         net = np.maximum(gross - floor, 0)
         apexes = _apexes(region, net, total, usual)
-        if not apexes:
-            continue
         gaps = np.array([separation(rows, columns, apex) for apex in apexes])
-        for index in range(len(apexes)):
+        for index, place in enumerate(apexes):
             image = net * (gaps.argmin(axis=0) == index) * (gaps[index] < 8)
             apex = np.unravel_index(image.argmax(), image.shape)
             compact = image[gaps[index] < 3.5].sum() / max(image.sum(), 1e-300)
             if image[apex] < max(LEAST_SNR * region.noise, floor[apex]) or compact < 0.6:
+                continue
+            detected = (separation(place["row"], place["column"], live) < 1.5).any()
+            if not (_is_peak(amounts, place) or (detected and image[apex] > 0.6 * total[apex])):
                 continue
             spectrum = (images[group] * image).sum(axis=(1, 2)) @ spectra[group]
             fit = explained(image, signal_squares, residual_squares)
