@@ -1,5 +1,6 @@
 """What the live stages leave of a run, and its form on disk."""
 
+import os
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .errors import InputError
+from .files import save_arrays
 from .timing import Timing
 
 FORMAT_VERSION = 1
@@ -68,7 +70,9 @@ class Chromatogram:
         if self.channels is not None and self.spectra is not None:
             arrays |= {"channels": self.channels, "spectra": self.spectra}
         header = {"version": FORMAT_VERSION, "timing": astuple(self.timing), "scans": self.scans}
-        np.savez(self.folder / TABLES_FILE, **header, **arrays)  # type: ignore[arg-type]
+        with (self.folder / IMAGE_FILE).open("ab") as image:
+            os.fsync(image.fileno())
+        save_arrays(self.folder / TABLES_FILE, **header, **arrays)
 
     @classmethod
     def load(cls, folder: Path) -> "Chromatogram":

@@ -27,9 +27,9 @@ def explain(error: ValidationError) -> str:
     return "; ".join(problems)
 
 
-def validated(model: type[S], values: Any, origin: str) -> S:
+def validated(model: type[S], values: Any, origin: str, **context: Any) -> S:
     try:
-        return model.model_validate(values)
+        return model.model_validate(values, context=context)
     except ValidationError as error:
         raise SettingsError(f"{origin}: {explain(error)}") from None
 

@@ -32,11 +32,15 @@ class Timing:
             raise SettingsError(
                 f"rate_hz ({self.rate_hz:g}) and period_s ({self.period_s:g}) must be above 0"
             )
-        if not MIN_POINTS <= self.stride <= MAX_POINTS:
+        if not self.allows(self.rate_hz, self.period_s):
             raise SettingsError(
                 f"a period of {self.period_s:g} s at {self.rate_hz:g} Hz holds {self.stride:.3g} scans; "
                 f"it must hold {MIN_POINTS} to {MAX_POINTS:,}"
             )
+
+    @staticmethod
+    def allows(rate_hz: float, period_s: float) -> bool:
+        return MIN_POINTS <= rate_hz * period_s <= MAX_POINTS
 
     @property
     def stride(self) -> float:

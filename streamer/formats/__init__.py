@@ -1,7 +1,7 @@
 """Readers for the files that instruments write: one module a format, one interface for all."""
 
 from .lines import read_text
-from .opening import RUN_SUFFIXES, open_run, run_name
+from .opening import RUN_SUFFIXES, open_run, run_name, signal_file
 from .reader import Incomplete, Reader, ReadOptions, Rewritten, RunInfo
 
 __all__ = [
@@ -14,4 +14,5 @@ __all__ = [
     "open_run",
     "read_text",
     "run_name",
+    "signal_file",
 ]

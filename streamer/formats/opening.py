@@ -52,6 +52,14 @@ def open_run(
         return reader
 
 
+def signal_file(path: Path, options: ReadOptions) -> Path:
+    """The file that `open_run` would read."""
+    if not path.is_dir():
+        return path
+    files = _signal_files(path)
+    return files[choose_signal(path, [file.name for file in files], options.signal)]
+
+
 def run_name(path: str | os.PathLike[str]) -> str:
     """The file's name without its suffix, or that of the .D folder which is or holds the signal."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 - resolve() would rename a run after a link's target

@@ -133,7 +133,7 @@ class Pipeline:
             if self._channel_count == 1:
                 total = batch[:, 0]
             else:
-                batch, total = np.require(batch, np.float32, "CAW"), np.empty(len(batch))
+                batch, total = np.require(batch, np.float32, ["C", "A", "W"]), np.empty(len(batch))
                 write(self._channels.scans, self._scans, batch)
                 sum_channels(batch, total)
             write(self._baseline.raw, self._scans, total)

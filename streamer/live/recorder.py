@@ -28,9 +28,12 @@ class Recorder:
         folder.mkdir(parents=True, exist_ok=True)
         (folder / IMAGE_FILE).write_bytes(b"")
 
-    def push(self, scans: np.ndarray) -> None:
+    def push(self, scans: np.ndarray) -> np.ndarray:
+        """Returns the peaks that are now complete."""
         self.scans += len(scans)
+        kept = len(self._peaks)
         self._keep(self._pipeline.push(scans))
+        return np.concatenate([self._peaks[0][:0], *self._peaks[kept:]])
 
     def so_far(self) -> Chromatogram:
         """The run up to now. Its image is the folder's."""

@@ -35,7 +35,8 @@ class LiveRun:
         values = np.atleast_1d(scans)
         if values.ndim > 2 or values.dtype.kind not in "fiu":
             raise InputError(
-                f"scans must be numbers of shape (count,) or (count, channels), not {values.dtype} {values.shape}"
+                "scans must be numbers of shape (count,) or (count, channels), "
+                f"not {values.dtype} {values.shape}"
             )
         if not values.size:
             return []

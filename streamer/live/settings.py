@@ -7,7 +7,8 @@ from ..settings import Settings
 
 class ModulationSettings(Settings):
     period_s: float | None = Field(default=None, gt=0)
-    phase_s: float = 0.0
+    phase_s: float | None = None
+    """Unless set here: the sender's, or 0."""
 
 
 class BaselineSettings(Settings):

@@ -1,0 +1,62 @@
+"""The `streamer` command. Commands import what they need when they run, so that `--help` is instant."""
+
+import os
+import sqlite3
+import sys
+import threading
+from typing import Annotated
+
+import typer
+
+import streamer
+from streamer.errors import SettingsError, StreamerError
+
+from . import demo, inspect, process, replay, serve, simulate
+from .output import complain
+
+app = typer.Typer(
+    help="Real-time processing and on-line QC for GC×GC.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (demo.demo, process.process, serve.serve, replay.replay, simulate.simulate, inspect.inspect):
+    app.command()(command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"gcxgc-streamer {streamer.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # The work is spread over processes; threads inside BLAS would only compete with them.
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    status: int | str | None = 0
+    try:
+        app()
+    except SystemExit as leaving:
+        status = leaving.code
+    except (StreamerError, OSError, sqlite3.OperationalError) as error:
+        complain(error)
+        status = 2 if isinstance(error, SettingsError) else 1
+    if any(thread.name == "processor" for thread in threading.enumerate()):
+        # It is still compiling, which cannot be interrupted and must not outlive the interpreter.
+        sys.stdout.flush()
+        os._exit(status if isinstance(status, int) else 0)
+    sys.exit(status)

@@ -1,0 +1,78 @@
+"""Flags that several commands share, and turning them into settings."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from streamer.errors import SettingsError
+
+if TYPE_CHECKING:
+    from ..config import Config, Reading
+
+Paths = Annotated[
+    list[Path], Argument(metavar="PATH...", help="Files, .D folders, or folders of them.", readable=False)
+]
+Out = Annotated[Path, Option(metavar="DIR", help="The results folder.")]
+Period = Annotated[
+    float | None, Option(metavar="S", help="Modulation period. Else from the file or the signal.")
+]
+Phase = Annotated[float | None, Option(metavar="S", help="When a modulation starts. Default 0.")]
+MethodFile = Annotated[Path | None, Option(metavar="FILE.toml", help="Processing settings.")]
+Samples = Annotated[Path | None, Option(metavar="SHEET.csv", help="The sample sheet.")]
+Instrument = Annotated[str, Option(metavar="NAME", help="The instrument's name.")]
+Rate = Annotated[float | None, Option(metavar="HZ", help="Scans a second, for files without a time column.")]
+Start = Annotated[float | None, Option(metavar="S", help="Time of the first scan, for such files.")]
+TimeUnit = Annotated[str | None, Option(metavar="s|min|ms", help="Unit of a time column that names none.")]
+Decimal = Annotated[
+    str | None, Option(metavar=".|,", help="The decimal mark, where a file leaves it in doubt.")
+]
+Signal = Annotated[str | None, Option(metavar="NAME", help="Which of a file's signals. Default the first.")]
+
+FLAG_OF_KEY = {
+    "rate_hz": "--rate",
+    "start_s": "--start",
+    "time_unit": "--time-unit",
+    "decimal": "--decimal",
+    "period_s": "--period",
+    "phase_s": "--phase",
+    "duration_s": "--duration",
+    "quiet_s": "--quiet-time",
+}
+
+
+def from_flags(model: Any, base: dict[str, Any] | None = None, /, **flags: Any) -> Any:
+    """Settings from the flags that were given, on top of `base`. An error names the flag."""
+    from pydantic import ValidationError
+
+    try:
+        return model.model_validate(
+            (base or {}) | {key: value for key, value in flags.items() if value is not None}
+        )
+    except ValidationError as error:
+        problem = error.errors()[0]
+        key = str(problem["loc"][0]) if problem["loc"] else ""
+        cause = problem["msg"].removeprefix("Value error, ")
+        raise SettingsError(f"{FLAG_OF_KEY.get(key, f'--{key}')}: {cause}" if key else cause) from None
+
+
+def reading_from(
+    rate: float | None, start: float | None, time_unit: str | None, decimal: str | None, signal: str | None
+) -> "Reading":
+    from ..config import Reading
+
+    return from_flags(
+        Reading, rate_hz=rate, start_s=start, time_unit=time_unit, decimal=decimal, signal=signal
+    )
+
+
+def with_method_flags(
+    config: "Config", method: Path | None, period: float | None, phase: float | None, samples: Path | None
+) -> "Config":
+    """The flags set the default method."""
+    from ..config import DEFAULT, load_method
+
+    chosen = load_method(method) if method else config.method(DEFAULT)
+    modulation = from_flags(type(chosen.modulation), dict(chosen.modulation), period_s=period, phase_s=phase)
+    methods = config.methods | {DEFAULT: chosen.model_copy(update={"modulation": modulation})}
+    return from_flags(type(config), dict(config), methods=methods, samples=samples)

@@ -1,0 +1,63 @@
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from . import flags
+
+
+def inspect(
+    path: Annotated[Path, Argument(metavar="PATH", help="A file or a .D folder.", readable=False)],
+    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    rate: flags.Rate = None,
+    start: flags.Start = None,
+    time_unit: flags.TimeUnit = None,
+    decimal: flags.Decimal = None,
+    signal: flags.Signal = None,
+) -> None:
+    """Say what a file holds."""
+    import numpy as np
+
+    from streamer.formats import open_run
+    from streamer.live.period import PeriodEstimator
+
+    from ..names import printable
+    from ..tables import plain
+
+    reader = open_run(path, flags.reading_from(rate, start, time_unit, decimal, signal).read_options())
+    estimator, total = PeriodEstimator(reader.info.rate_hz), 0.0
+    for scans in reader.chunks():
+        signal_total = scans.sum(axis=1, dtype=np.float64)
+        estimator.push(signal_total)
+        total += float(np.nansum(signal_total))
+    info, period = reader.info, estimator.estimate()
+    facts = {
+        "format": info.format,
+        "scans": reader.scans,
+        "channels": 1 if info.channels is None else len(info.channels),
+        "rate_hz": info.rate_hz,
+        "first_s": reader.first_s,
+        "last_s": reader.last_s,
+        "total": total,
+        "unit": info.unit,
+        "period_s": period.period_s if period else None,
+        "stated_period_s": info.period_s,
+        "signal": info.signal,
+        "other_signals": info.other_signals,
+        "status": "truncated" if reader.truncated else "complete",
+        "problems": [*filter(None, [reader.truncated]), *reader.problems],
+    }
+    if as_json:
+        print(json.dumps(plain(facts), indent=2))
+        return
+    for key, value in (facts | {"period_s": facts["period_s"] or "the signal shows none"}).items():
+        text = (
+            f"{value:.10g}"
+            if isinstance(value, float)
+            else "; ".join(value)
+            if isinstance(value, list | tuple)
+            else value
+        )
+        if text not in (None, ""):
+            print(printable(f"{key:16} {text}"))

@@ -1,0 +1,58 @@
+"""What the commands print."""
+
+import logging
+import sys
+from typing import Any
+
+from ..loop import cause_of
+from ..names import printable
+
+VERDICT_COLOURS = {"pass": "green", "warn": "yellow", "fail": "red"}
+
+
+def complain(error: BaseException | str) -> None:
+    print(f"error: {printable(error if isinstance(error, str) else cause_of(error))}", file=sys.stderr)
+
+
+class OneLine(logging.Formatter):
+    def formatMessage(self, record: logging.LogRecord) -> str:
+        return printable(super().formatMessage(record))
+
+
+def start_logging(level: int) -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    logging.basicConfig(level=logging.ERROR, handlers=[handler])
+    logging.getLogger("streamer").setLevel(level)
+
+
+def drift_text(report: dict[str, Any]) -> str:
+    if report["reference"] == report["run"]:
+        return "reference"
+    if drift := report["drift"]:
+        return f"{drift['rt1_s']:+.1f} s, {1000 * drift['rt2_s']:+.0f} ms"
+    return "no match" if report["reference"] else "–"
+
+
+def print_summary(reports: list[dict[str, Any]]) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Column, Table
+    from rich.text import Text
+
+    numbers = [
+        Column(title, justify="right", no_wrap=True) for title in ("Scans", "Period", "Peaks", "Drift")
+    ]
+    table = Table(Column("Run", overflow="fold"), *numbers, "Verdict", box=box.SIMPLE_HEAD, pad_edge=False)
+    for report in reports:
+        period = f"{report['period_s']:.5g} s {report['period']['source']}" if report["period"] else "–"
+        status = "" if report["status"] == "complete" else f" ({report['status']})"
+        verdict = Text(report["verdict"] + status, VERDICT_COLOURS[report["verdict"]])
+        peaks = str(report["metrics"].get("peaks", "–"))
+        table.add_row(Text(report["run"]), f"{report['scans']:,}", period, peaks, drift_text(report), verdict)
+    console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
+    console.print(table)
+    for report in reports:
+        for alert in report["alerts"] if report["status"] != "failed" else ():
+            head = Text(f"{report['run']}: {alert['rule']}: ", VERDICT_COLOURS[alert["severity"]])
+            console.print(head, Text(alert["message"]), sep="", soft_wrap=True)

@@ -1,0 +1,76 @@
+import logging
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from . import flags
+from .output import complain, print_summary, start_logging
+
+
+class FailOn(StrEnum):
+    WARN = "warn"
+    FAIL = "fail"
+
+
+def process(
+    paths: flags.Paths,
+    out: flags.Out,
+    period: flags.Period = None,
+    phase: flags.Phase = None,
+    method: flags.MethodFile = None,
+    samples: flags.Samples = None,
+    instrument: flags.Instrument = "default",
+    rate: flags.Rate = None,
+    start: flags.Start = None,
+    time_unit: flags.TimeUnit = None,
+    decimal: flags.Decimal = None,
+    signal: flags.Signal = None,
+    fail_on: Annotated[FailOn | None, typer.Option(help="Exit with 3 if a verdict is this or worse.")] = None,
+) -> None:
+    """Process finished runs, in the order given, as one sequence."""
+    from rich.console import Console
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+
+    from ..batch import expand, process_files
+    from ..config import Config
+    from ..engine import Engine
+    from ..names import printable, safe_name
+
+    options = flags.reading_from(rate, start, time_unit, decimal, signal).read_options()
+    config = flags.with_method_flags(Config(), method, period, phase, samples)
+    inputs = [path for path in expand(paths) if path.absolute() != config.samples]
+    start_logging(logging.ERROR)
+    console, run_ids, failures = Console(stderr=True), [], 0
+    columns = (
+        BarColumn(),
+        MofNCompleteColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Engine(out, config, judges=1) as engine:
+        with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+            task = progress.add_task("Starting", total=len(inputs))
+
+            def tell(text: str) -> None:
+                progress.update(task, description=printable(text))
+
+            for count, outcome in enumerate(process_files(engine, inputs, instrument, options, tell), 1):
+                progress.advance(task)
+                if isinstance(outcome, Exception):
+                    complain(outcome)
+                    failures += 1
+                    continue
+                assert outcome.report
+                run_ids.append(outcome.id)
+                if outcome.report["status"] == "failed":
+                    complain(outcome.report["alerts"][0]["message"])
+                    failures += 1
+                elif not console.is_terminal:
+                    console.out(f"[{count}/{len(inputs)}] {outcome.name}", highlight=False)
+        reports = [engine.hub.store.runs.get(run_id).report or {} for run_id in dict.fromkeys(run_ids)]
+    if reports:
+        print_summary(reports)
+        print(f"Results are in {out / 'runs' / safe_name(instrument)}")
+    failing = {None: (), FailOn.WARN: ("warn", "fail"), FailOn.FAIL: ("fail",)}[fail_on]
+    raise typer.Exit(1 if failures else 3 if any(report["verdict"] in failing for report in reports) else 0)

@@ -1,0 +1,45 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from streamer.errors import InputError
+
+from . import flags
+from .output import complain
+
+
+def replay(
+    paths: flags.Paths,
+    to: Annotated[str, Option(metavar="ENDPOINT|DIR", help="A feed, or a folder to grow the files in.")],
+    speed: Annotated[
+        float, Option(metavar="N", min=0, help="Times real time; 0 is as fast as can be.")
+    ] = 1.0,
+    instrument: flags.Instrument = "default",
+    period: Annotated[float | None, Option(metavar="S", help="A modulation period to tell the feed.")] = None,
+    timeout: Annotated[float, Option(metavar="S", min=0.1, help="How long to wait for the feed.")] = 30.0,
+    rate: flags.Rate = None,
+    start: flags.Start = None,
+    time_unit: flags.TimeUnit = None,
+    decimal: flags.Decimal = None,
+    signal: flags.Signal = None,
+) -> None:
+    """Play runs as an instrument would."""
+    from ..batch import expand
+    from ..names import printable
+    from ..replay import replay_to_feed, replay_to_folder
+
+    options = flags.reading_from(rate, start, time_unit, decimal, signal).read_options()
+    failures = 0
+    for path in expand(paths):
+        try:
+            if "://" in to:
+                replay_to_feed(path, options, to, instrument, period, speed, timeout)
+            else:
+                replay_to_folder(path, options, Path(to), speed)
+        except InputError as error:
+            complain(error)
+            failures += 1
+        else:
+            print(printable(f"{path} -> {to}"), flush=True)
+    raise Exit(1 if failures else 0)

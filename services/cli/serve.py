@@ -1,0 +1,58 @@
+import logging
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import flags
+from .output import start_logging
+
+
+def serve(
+    out: flags.Out,
+    watch: Annotated[list[Path] | None, Option(metavar="DIR", help="An acquisition folder.")] = None,
+    feed: Annotated[
+        str | None, Option(metavar="ENDPOINT", help="Bind the feed, e.g. tcp://127.0.0.1:5555.")
+    ] = None,
+    subscribe: Annotated[list[str] | None, Option(metavar="ENDPOINT", help="Listen to a PUB socket.")] = None,
+    publish: Annotated[str | None, Option(metavar="ENDPOINT", help="Publish events there.")] = None,
+    http: Annotated[str | None, Option(metavar="HOST:PORT", help="Default 127.0.0.1:8350.")] = None,
+    config: Annotated[Path | None, Option(metavar="FILE", help="A TOML config. Flags add to it.")] = None,
+    quiet_time: Annotated[
+        float | None, Option(metavar="S", help="A file this still has ended. Default 10.")
+    ] = None,
+    period: flags.Period = None,
+    phase: flags.Phase = None,
+    method: flags.MethodFile = None,
+    samples: flags.Samples = None,
+    instrument: flags.Instrument = "default",
+    rate: flags.Rate = None,
+    start: flags.Start = None,
+    time_unit: flags.TimeUnit = None,
+    decimal: flags.Decimal = None,
+    signal: flags.Signal = None,
+) -> None:
+    """Process runs as they are acquired, from folders and feeds."""
+    from .. import service
+    from ..config import Config, Feed, Subscription, Watch, load_config
+
+    base = flags.with_method_flags(
+        load_config(config) if config else Config(), method, period, phase, samples
+    )
+    reading = dict(flags.reading_from(rate, start, time_unit, decimal, signal))
+    folders = [flags.from_flags(Watch, dict(known), **reading, quiet_s=quiet_time) for known in base.watch]
+    for folder in watch or ():
+        folders.append(
+            flags.from_flags(Watch, folder=folder, instrument=instrument, quiet_s=quiet_time, **reading)
+        )
+    settings = flags.from_flags(
+        Config,
+        dict(base),
+        watch=folders,
+        feed=Feed(endpoint=feed, methods=base.feed.methods if base.feed else {}) if feed else None,
+        subscribe=[*base.subscribe, *(Subscription(endpoint=endpoint) for endpoint in subscribe or ())],
+        publish=publish,
+        http=http,
+    )
+    start_logging(logging.INFO)
+    service.serve(out, settings)

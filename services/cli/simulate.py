@@ -1,0 +1,41 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from . import flags
+
+FAULT_HELP = (
+    "A fault and its first run, e.g. drift@4. Faults: drift, trend, trimmed, timing, response, baseline, "
+    "noise, peak_shape, modulation, missed_injection, blank, carryover, saturation, signal_gap, truncated, "
+    "outlier."
+)
+
+
+def simulate(
+    out: Annotated[
+        Path, Option(metavar="DIR", help="Where to write the runs; their truth goes in DIR/truth.")
+    ],
+    runs: Annotated[int, Option(min=1, help="Injections in the sequence.")] = 4,
+    fault: Annotated[list[str] | None, Option(metavar="NAME[@RUN]", help=FAULT_HELP)] = None,
+    detector: Annotated[str | None, Option(metavar="fid|ms", help="Default fid.")] = None,
+    period: Annotated[float | None, Option(metavar="S", help="Default 6.")] = None,
+    rate: Annotated[float | None, Option(metavar="HZ", help="Default 100.")] = None,
+    duration: Annotated[float | None, Option(metavar="S", help="Default 1200.")] = None,
+    compounds: Annotated[int | None, Option(help="Default 250.")] = None,
+    seed: Annotated[int | None, Option(help="The same seed gives the same files. Default 0.")] = None,
+    design: Annotated[Path | None, Option(metavar="FILE.toml", help="All the simulator's settings.")] = None,
+) -> None:
+    """Write a simulated sequence with its truth, and chosen faults."""
+    from streamer.settings import read_toml, validated
+    from streamer.simulate import Design
+    from streamer.simulate.sequence import parse_fault, plan_sequence
+
+    from ..simulated_files import write_sequence
+
+    base = dict(validated(Design, read_toml(design), str(design))) if design else {}
+    sizes = {"period_s": period, "rate_hz": rate, "duration_s": duration, "compounds": compounds}
+    chosen = flags.from_flags(Design, base, detector=detector, seed=seed, **sizes)
+    injections = plan_sequence(chosen, runs, [parse_fault(text, runs) for text in fault or ()])
+    for path, injection in zip(write_sequence(out, chosen, injections), injections, strict=True):
+        print(path, *injection.faults, flush=True)

@@ -1,0 +1,115 @@
+"""The service's settings: the config file, with the command line's flags on top."""
+
+from dataclasses import fields
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+
+from streamer.formats import ReadOptions
+from streamer.method import Method
+from streamer.settings import Settings, read_toml, validated
+
+DEFAULT = "default"
+"""The name of the instrument, and of the method, where none is given."""
+
+
+def _beside_config(path: Path, info: ValidationInfo) -> Path:
+    return ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
+
+
+Location = Annotated[Path, AfterValidator(_beside_config)]
+
+
+class Source(Settings):
+    methods: dict[str, str] = Field(default_factory=dict)
+    """Pattern on the run's name -> a name under [methods]. The first that matches wins."""
+
+    def method_for(self, run_name: str) -> str:
+        chosen = (
+            name for pattern, name in self.methods.items() if fnmatchcase(run_name.lower(), pattern.lower())
+        )
+        return next(chosen, DEFAULT)
+
+
+class Reading(Settings):
+    """What some files do not say about themselves."""
+
+    rate_hz: float | None = Field(default=None, gt=0)
+    start_s: float | None = None
+    time_unit: Literal["s", "min", "ms"] | None = None
+    decimal: Literal[".", ","] | None = None
+    signal: str | None = None
+
+    def read_options(self) -> ReadOptions:
+        return ReadOptions(**{field.name: getattr(self, field.name) for field in fields(ReadOptions)})
+
+
+class Watch(Source, Reading):
+    folder: Location
+    instrument: str = Field(default=DEFAULT, min_length=1)
+    quiet_s: float = Field(default=10.0, gt=0)
+    """A file that has not grown for this long has ended, provisionally."""
+    ignore: tuple[str, ...] = ()
+    """Patterns for the names of files that are not runs."""
+
+
+class Feed(Source):
+    endpoint: str
+
+
+class Subscription(Feed):
+    instrument: str | None = Field(default=None, min_length=1)
+    """Replaces the one that the messages name."""
+
+
+class Config(Settings):
+    watch: tuple[Watch, ...] = ()
+    feed: Feed | None = None
+    subscribe: tuple[Subscription, ...] = ()
+    publish: str | None = None
+    http: str = "127.0.0.1:8350"
+    samples: Location | None = None
+    methods: dict[str, Method] = Field(default_factory=dict)
+    stall_s: float = Field(default=60.0, gt=0)
+    """A fed run that sends nothing for this long raises `stalled`."""
+    workers: int = Field(default=1, ge=1, le=64)
+    """Processes that deconvolve."""
+    job_timeout_s: float = Field(default=1800.0, gt=0)
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _read_method_files(cls, methods: Any, info: ValidationInfo) -> Any:
+        if not isinstance(methods, dict):
+            return methods
+        return {
+            name: load_method(_beside_config(Path(method), info)) if isinstance(method, str) else method
+            for name, method in methods.items()
+        }
+
+    @field_validator("http")
+    @classmethod
+    def _is_host_and_port(cls, address: str) -> str:
+        host, _, port = address.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535:
+            raise ValueError(f"{address!r} is not HOST:PORT")
+        return address
+
+    @model_validator(mode="after")
+    def _methods_exist(self) -> Self:
+        for source in (*self.watch, *self.subscribe, *([self.feed] if self.feed else [])):
+            for name in set(source.methods.values()) - set(self.methods) - {DEFAULT}:
+                raise ValueError(f"a source names the method {name!r}, which is not under [methods]")
+        return self
+
+    def method(self, name: str) -> Method:
+        return self.methods.get(name) or Method()
+
+
+def load_method(path: Path) -> Method:
+    return validated(Method, read_toml(path), str(path))
+
+
+def load_config(path: Path) -> Config:
+    return validated(Config, read_toml(path), str(path), folder=path.parent)

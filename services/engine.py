@@ -1,0 +1,55 @@
+"""The processor and the finalizer on one results folder: all that `process` and `serve` have in common."""
+
+from pathlib import Path
+from types import TracebackType
+from typing import Self
+
+from .config import Config
+from .finalizer.scheduler import Finalizer
+from .hub import Hub
+from .intake import OpenRun
+from .loop import Loop
+from .records import Ending, Stage
+
+STOP_WAIT_S = 5.0
+
+
+class Engine:
+    def __init__(self, out: Path, config: Config, judges: int) -> None:
+        self.hub = hub = Hub(out, config)
+        for run in hub.store.runs.at_stage(Stage.LIVE):
+            if run.header.source == "file" and run.ending is None:
+                reason = f"{run.header.location}: processing was interrupted; process the file again"
+                OpenRun(hub, run).stop(Ending(status="failed", reason=reason))
+        # The workers start first, to load their libraries while this process loads numba.
+        self.finalizer = Finalizer(hub, judges)
+        from .processor import Processor
+
+        self.processor = Processor(hub)
+        self.loops: list[Loop] = []
+        self.add(self.processor)
+        self.add(self.finalizer)
+
+    def add(self, loop: Loop) -> None:
+        self.loops.append(loop)
+        loop.start()
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether all kernels are compiled."""
+        return all(loop.ready.is_set() for loop in self.loops) and self.finalizer.is_warm
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, traceback: TracebackType | None
+    ) -> None:
+        """Whatever is unfinished is on disk, and the next start takes it up."""
+        for loop in self.loops:
+            loop.stop()
+        for loop in reversed(self.loops):
+            if loop is not self.processor or loop.ready.is_set():
+                loop.join(STOP_WAIT_S)
+        if not any(loop.is_alive() for loop in self.loops):
+            self.hub.close()

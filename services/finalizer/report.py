@@ -1,0 +1,79 @@
+"""The content of run.json."""
+
+from typing import Any
+
+import numpy as np
+
+import streamer
+from streamer.peaks import PEAK_DTYPE
+from streamer.qc.alerts import Alert, SampleType, verdict_of
+
+from ..records import Run, now
+from ..tables import csv_bytes, peak_columns
+from .verdict import Judgement
+
+SCHEMA = 1
+
+
+def failure(run: Run, cause: str | None = None) -> Judgement:
+    """The judgement of a run that has no chromatogram, or whose verdict could not be worked out."""
+    assert run.ending and run.folding
+    where = f"{run.header.location}: " if not run.header.is_fed else ""
+    if cause:
+        alerts = [Alert("unreadable", "fail", f"{where}the run could not be judged: {cause}")]
+    elif run.ending.status == "failed":
+        alerts = [Alert("unreadable", "fail", run.ending.reason)]
+    elif run.folding.alerts:
+        alerts = list(run.folding.alerts)
+    elif not run.folding.scans:
+        alerts = [Alert("truncated", "fail", f"{where}the run has no scans: {run.ending.reason}")]
+    else:
+        message = f"{where}the signal shows no modulation period; give it with --period or in the method"
+        alerts = [Alert("modulation", "fail", message)]
+    return Judgement(csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0)))), alerts)
+
+
+def run_report(
+    run: Run,
+    judgement: Judgement,
+    alerts: list[dict[str, Any]],
+    sample_type: SampleType,
+    reference: str | None,
+) -> dict[str, Any]:
+    assert run.ending and run.folding
+    header, ending, period = run.header, run.ending, run.folding.period
+    phase_s = header.method.modulation.phase_s
+    return {
+        "schema": SCHEMA,
+        "instrument": run.instrument,
+        "run": run.name,
+        "revision": (run.report or {}).get("revision", 0) + 1,
+        "status": ending.status if judgement.metrics else "failed",
+        "verdict": verdict_of(judgement.alerts),
+        "alerts": alerts,
+        "sample_type": sample_type,
+        "scans": run.folding.scans,
+        "rate_hz": (ending.rate_hz or header.rate_hz) if header.format else None,
+        "start_s": (header.start_s if ending.start_s is None else ending.start_s) if header.format else None,
+        "channels": header.channel_count if header.format else None,
+        "period_s": period.period_s if period else None,
+        "phase_s": (header.phase_s or 0.0) if phase_s is None else phase_s,
+        "period": period.model_dump(exclude={"period_s"}) if period else None,
+        "end": {"reason": ending.reason, "provisional": ending.provisional},
+        "reference": reference,
+        "drift": judgement.drift,
+        "alignment": judgement.alignment,
+        "metrics": judgement.metrics,
+        "provenance": {
+            "version": streamer.__version__,
+            "source": header.source,
+            "input": header.location,
+            "format": header.format,
+            "sha256": ending.checksum or run.folding.checksum,
+            "given_name": run.given_name,
+            "started_at": run.started_at,
+            "judged_at": now(),
+            "method": header.method_name,
+            "settings": header.method.model_dump(mode="json"),
+        },
+    }

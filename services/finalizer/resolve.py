@@ -1,0 +1,77 @@
+"""The second job: draw a run and deconvolve it. It may take minutes."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from streamer.align.alignment import align
+from streamer.chromatogram import Chromatogram
+from streamer.files import save_arrays
+from streamer.msp import msp_records
+
+from ..journal import JournalReader
+from ..records import Run
+from ..tables import csv_bytes, peak_columns
+from .verdict import aligned_positions
+
+COMPOUNDS_FILE = "compounds.npz"
+RESULT_FILES = ("chromatogram.png", "spectra.msp", "compounds.csv")
+
+
+@dataclass(frozen=True)
+class ResolveJob:
+    run: Run
+    folder: Path
+    journal: Path
+    reference_folder: Path | None
+    fits: bool = True
+    """False once fitting has failed: the integrated peaks then stand for the compounds."""
+
+
+def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray, np.ndarray | None]:
+    """Fitted once for each take: a new reference only moves them."""
+    from streamer.deconvolve.run import deconvolve
+    from streamer.live.pipeline import corrected_rows
+
+    header, saved = job.run.header, job.folder / COMPOUNDS_FILE
+    if not saved.exists():
+        settings = header.method.deconvolution
+        compounds = deconvolve(
+            chromatogram,
+            lambda: corrected_rows(
+                JournalReader(job.journal), chromatogram.timing, header.channel_count, header.method
+            ),
+            settings if job.fits else settings.model_copy(update={"enabled": False}),
+        )
+        spectra = {} if compounds.spectra is None else {"spectra": compounds.spectra}
+        save_arrays(saved, table=compounds.table, **spectra)
+    with np.load(saved) as arrays:
+        return arrays["table"], arrays.get("spectra")
+
+
+def resolve(job: ResolveJob) -> dict[str, bytes]:
+    """The contents of the result files, by name."""
+    from streamer.picture import chromatogram_png
+
+    run, chromatogram = job.run, Chromatogram.load(job.folder)
+    files = {"chromatogram.png": chromatogram_png(chromatogram, run.name)}
+    table, spectra = _compounds(job, chromatogram)
+    if spectra is not None and chromatogram.channels is not None:
+        names = [
+            f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
+        ]
+        files["spectra.msp"] = "".join(msp_records(names, chromatogram.channels, spectra)).encode()
+    alignment = None
+    if job.reference_folder:
+        alignment = align(chromatogram, Chromatogram.load(job.reference_folder), run.header.method.alignment)
+    aligned = aligned_positions(table, alignment, is_reference=run.reference_id == run.id)
+    return files | {"compounds.csv": csv_bytes(peak_columns(table, aligned))}
+
+
+def warm_up() -> None:
+    # Imported here, since the service's own process has no use for these.
+    import streamer.picture  # noqa: F401
+    from streamer.deconvolve.run import compile_kernels
+
+    compile_kernels()

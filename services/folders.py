@@ -1,0 +1,47 @@
+"""The layout of a results folder, and writing to it."""
+
+import shutil
+import sqlite3
+from pathlib import Path
+
+from streamer.errors import SettingsError
+
+from .records import Run
+
+
+class Folders:
+    def __init__(self, root: Path) -> None:
+        self.root = root.absolute()
+        self.database = self.root / "store.sqlite"
+
+    def create(self) -> None:
+        try:
+            for name in ("runs", "journal", "data"):
+                (self.root / name).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise SettingsError(f"--out {self.root}: {error.strerror}") from None
+
+    def lock(self) -> sqlite3.Connection:
+        """Held until closed, or until the process dies. SQLite's locks work on every system."""
+        try:
+            connection = sqlite3.connect(self.root / "service.lock", timeout=0.5, check_same_thread=False)
+            connection.execute("PRAGMA journal_mode = OFF")
+            connection.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            cause = "another streamer is using this folder" if "locked" in str(error) else str(error)
+            raise SettingsError(f"--out {self.root}: {cause}") from None
+        return connection
+
+    def results(self, run: Run) -> Path:
+        return self.root / "runs" / run.instrument / run.name
+
+    def journal(self, run: Run) -> Path:
+        return self.root / "journal" / run.journal
+
+    def data(self, run: Run, take: int | None = None) -> Path:
+        """The chromatogram of one take. It never changes once the take is folded."""
+        return self.root / "data" / str(run.id) / str(take or run.take)
+
+    def drop_earlier_takes(self, run: Run) -> None:
+        for take in range(1, run.take):
+            shutil.rmtree(self.data(run, take), ignore_errors=True)

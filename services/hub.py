@@ -1,0 +1,51 @@
+"""What the parts of a service share: settings, folders, the store, and news of what happens."""
+
+import logging
+import threading
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from streamer.qc.alerts import Alert
+
+from .config import Config
+from .folders import Folders
+from .records import Run
+from .samples import SampleSheet
+from .store import Store
+
+log = logging.getLogger(__name__)
+
+Event = dict[str, Any]
+
+
+class Hub:
+    def __init__(self, out: Path, config: Config) -> None:
+        self.config = config
+        self.samples = SampleSheet(config.samples)
+        self.folders = Folders(out)
+        self.folders.create()
+        self._lock = self.folders.lock()
+        self.store = Store(self.folders.database)
+        self.listeners: list[Callable[[Event], None]] = []
+        self.new_scans, self.new_stage = threading.Event(), threading.Event()
+        """Wake the processor and the finalizer."""
+
+    def close(self) -> None:
+        self.store.close()
+        self._lock.close()
+
+    def announce(self, kind: str, run: Run, /, **content: Any) -> None:
+        event = {"v": 1, "type": kind, "instrument": run.instrument, "run": run.name} | content
+        for listener in list(self.listeners):
+            listener(event)
+
+    def raise_alert(self, run: Run, alert: Alert) -> None:
+        if news := self.store.alerts.put(run.id, alert):
+            log.warning("%s: %s (%s): %s", run.label, alert.rule, alert.severity, alert.message)
+            self.announce("alert", run, **news)
+
+    def withdraw_alerts(self, run: Run, rules: Collection[str]) -> None:
+        for alert in self.store.alerts.withdraw(run.id, rules):
+            log.info("%s: %s no longer holds", run.label, alert["rule"])
+            self.announce("alert_withdrawn", run, **alert)

@@ -1,0 +1,124 @@
+"""What is stored about a run."""
+
+from datetime import UTC, datetime
+from enum import StrEnum
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from streamer.method import Method
+from streamer.qc.alerts import Alert, SampleType
+
+Status = Literal["complete", "truncated", "failed"]
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+class Record(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+
+class Stage(StrEnum):
+    """How far a run has come. All work is found by stage, so a restart carries on where it stopped."""
+
+    LIVE = "live"
+    FOLDED = "folded"
+    JUDGED = "judged"
+    DONE = "done"
+
+
+class Header(Record):
+    """What is known when a run starts."""
+
+    source: Literal["file", "folder", "feed", "subscription"]
+    location: str
+    """The path or endpoint that it came from."""
+    format: str | None = None
+    """None where it could not be read."""
+    rate_hz: float = 1.0
+    start_s: float = 0.0
+    channels: tuple[float, ...] | None = None
+    period_s: float | None = None
+    """As the file or the sender states it, like `phase_s`."""
+    phase_s: float | None = None
+    sample_type: SampleType | None = None
+    uid: str | None = None
+    method_name: str
+    method: Method
+
+    @property
+    def channel_count(self) -> int:
+        return len(self.channels) if self.channels else 1
+
+    @property
+    def channel_axis(self) -> np.ndarray | None:
+        return np.array(self.channels) if self.channels else None
+
+    @property
+    def is_fed(self) -> bool:
+        """Then the journal may be the only copy of the scans."""
+        return self.source in ("feed", "subscription")
+
+
+class Ending(Record):
+    """What is known when a run ends."""
+
+    status: Status = "complete"
+    reason: str
+    provisional: bool = False
+    """More scans may yet come."""
+    scans: int | None = None
+    """In the journal, missing ones too."""
+    checksum: str | None = None
+    rate_hz: float | None = None
+    """The whole file's, which rounded time stamps give more exactly than its start did; so is `start_s`."""
+    start_s: float | None = None
+    problems: tuple[str, ...] = ()
+    """Gaps and the like."""
+
+
+class PeriodUsed(Record):
+    period_s: float
+    source: Literal["given", "file", "feed", "estimated", "instrument"]
+    measured_s: float | None = None
+    snapped: bool = False
+
+
+class Folding(Record):
+    """What the live stages made of a run. Without a period there is no chromatogram."""
+
+    scans: int
+    missing_scans: int = 0
+    duration_s: float = 0.0
+    period: PeriodUsed | None = None
+    checksum: str | None = None
+    alerts: tuple[Alert, ...] = ()
+
+
+class Run(Record):
+    id: int
+    instrument: str
+    name: str
+    given_name: str
+    """Before it was made safe and unique."""
+    stage: Stage
+    take: int
+    """Counts the times that the run has been taken from its first scan."""
+    epoch: int
+    """Counts the changes that outdate work in progress."""
+    journal: str
+    header: Header
+    ending: Ending | None
+    folding: Folding | None
+    judged_take: int | None
+    reference_id: int | None
+    report: dict[str, Any] | None
+    """The content of run.json."""
+    started_at: str
+
+    @property
+    def label(self) -> str:
+        return f"{self.instrument}/{self.name}"

@@ -1,0 +1,72 @@
+"""`streamer serve`: the engine with its sources, its publisher and its web server."""
+
+import logging
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from .config import Config
+from .engine import Engine
+from .publisher import Publisher
+from .sources.feed import FeedSource
+from .sources.watcher import Watcher
+from .web.server import WebServer, listen
+
+log = logging.getLogger(__name__)
+
+JUDGES = 2
+
+
+class Service(NamedTuple):
+    engine: Engine
+    url: str
+    feed_endpoint: str | None
+
+
+@contextmanager
+def running(out: Path, config: Config) -> Iterator[Service]:
+    """Sources take scans from the start; processing catches up once the kernels are compiled."""
+    with ExitStack() as stack:
+        listener = stack.enter_context(listen(config.http))
+        publisher = Publisher(config.publish) if config.publish else None
+        if publisher:
+            stack.callback(publisher.close)
+        engine = stack.enter_context(Engine(out, config, JUDGES))
+        if publisher:
+            engine.hub.listeners.append(publisher)
+        feed = FeedSource(engine.hub, config.feed) if config.feed else None
+        subscriptions = [FeedSource(engine.hub, subscription) for subscription in config.subscribe]
+        watchers = [Watcher(engine.hub, watch) for watch in config.watch]
+        web = WebServer(engine, listener)
+        for loop in (*([feed] if feed else []), *subscriptions, *watchers, web):
+            engine.add(loop)
+        yield Service(engine, web.url, feed.endpoint if feed else None)
+
+
+def stop_signal() -> threading.Event:
+    """Set by SIGTERM and Ctrl-C."""
+    stop = threading.Event()
+    for name in ("SIGTERM", "SIGINT", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), lambda *_: stop.set())
+    return stop
+
+
+def serve(out: Path, config: Config) -> None:
+    stop = stop_signal()
+    with running(out, config) as service:
+        log.info("starting; the first start after an install compiles the kernels")
+        while not service.engine.is_ready and not stop.wait(0.05):
+            pass
+        if not stop.is_set():
+            sources = [f"feed {service.feed_endpoint}"] if service.feed_endpoint else []
+            sources += [f"subscribed to {subscription.endpoint}" for subscription in config.subscribe]
+            sources += [f"watching {watch.folder}" for watch in config.watch]
+            log.info("ready: %s", ", ".join([service.url, *sources]))
+        # In short waits, since on Windows a long one keeps signals out.
+        while not stop.wait(0.5):
+            pass
+    log.info("stopped")

@@ -1,0 +1,106 @@
+"""Finding runs among files, and taking in finished ones."""
+
+import os
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Literal
+
+from streamer.errors import InputError
+from streamer.formats import RUN_SUFFIXES, Reader, ReadOptions, open_run, run_name
+
+from ..config import DEFAULT
+from ..hub import Hub
+from ..intake import OpenRun, retake_run, start_run
+from ..names import printable, safe_name
+from ..records import Ending, Header, Run
+
+Kind = Literal["file", "folder"]
+
+
+def natural_order(path: Path) -> list[tuple[int, str]]:
+    """run2 before run10."""
+    return [
+        (int(part), "") if part.isdecimal() else (0, part) for part in re.split(r"(\d+)", str(path).lower())
+    ]
+
+
+def find_runs(folder: Path, deep: bool, skip: Path | None = None) -> Iterator[Path]:
+    """Files and .D folders that are named like runs. Hidden, temporary and truth files are not."""
+    with os.scandir(folder) as listing:
+        entries = [entry for entry in listing if not entry.name.startswith((".", "~"))]
+    for entry in entries:
+        path = Path(entry.path)
+        if path.suffix.lower() in RUN_SUFFIXES and (path.suffix.lower() == ".d" or not entry.is_dir()):
+            if not path.stem.endswith(".truth"):
+                yield path
+        # A results folder holds CSV files too.
+        elif deep and entry.is_dir(follow_symlinks=False) and path != skip:
+            try:
+                yield from find_runs(path, deep, skip)
+            except OSError:
+                continue
+
+
+def file_header(hub: Hub, kind: Kind, path: Path, method_name: str, reader: Reader | None) -> Header:
+    stated = {}
+    if reader:
+        info = reader.info
+        channels = None if info.channels is None else info.channels.tolist()
+        stated = {"format": info.format, "rate_hz": info.rate_hz, "start_s": info.start_s}
+        stated |= {"channels": channels, "period_s": info.period_s}
+    method = {"method_name": method_name, "method": hub.config.method(method_name)}
+    return Header.model_validate({"source": kind, "location": printable(str(path))} | method | stated)
+
+
+def file_ending(reader: Reader, reason: str, provisional: bool = False) -> Ending:
+    return Ending(
+        status="truncated" if reader.truncated else "complete",
+        reason=f"{reason}; {reader.truncated}" if reader.truncated else reason,
+        provisional=provisional,
+        checksum=reader.checksum(),
+        rate_hz=reader.info.rate_hz,
+        start_s=reader.info.start_s,
+        problems=tuple(map(printable, reader.problems)),
+    )
+
+
+def failed_ending(error: Exception) -> Ending:
+    return Ending(status="failed", reason=printable(str(error)))
+
+
+def _open_for(hub: Hub, instrument: str, path: Path, reader: Reader | None) -> OpenRun:
+    """Processing the same input again revises its run. Other input under that name is a new run."""
+    header, name = file_header(hub, "file", path, DEFAULT, reader), run_name(path)
+    earlier = [
+        run
+        for run in hub.store.runs.given(safe_name(instrument), printable(name))
+        if run.header.source == "file"
+    ]
+    checksum = reader.checksum() if reader and earlier else None
+    for run in earlier:
+        same_content = checksum and run.ending and run.ending.checksum == checksum
+        never_worked = run.judged_take is None or (run.report and run.report["status"] == "failed")
+        if same_content or (never_worked and run.header.location == header.location):
+            return retake_run(hub, run, header)
+    return start_run(hub, instrument, name, header)
+
+
+def take_file(
+    hub: Hub, instrument: str, path: Path, options: ReadOptions, tell: Callable[[str], None]
+) -> Run:
+    """A file that cannot be read becomes a failed run. Only a missing one raises."""
+    if not os.path.lexists(path):
+        raise InputError(f"{path}: no such file or folder")
+    opened = None
+    try:
+        reader = open_run(path, options)
+        opened = _open_for(hub, instrument, path.absolute(), reader)
+        for scans in reader.chunks():
+            opened.append(scans)
+            tell(f"{opened.run.name}: {opened.scans:,} scans read")
+        opened.stop(file_ending(reader, "the file ends"))
+    except InputError as error:
+        opened = opened or _open_for(hub, instrument, path.absolute(), None)
+        opened.stop(failed_ending(error))
+    return opened.run

@@ -1,0 +1,42 @@
+"""Telling whether a file is one that has been seen before, though renamed, touched or longer."""
+
+import hashlib
+from pathlib import Path
+from typing import NamedTuple
+
+from streamer.formats import ReadOptions, signal_file
+
+SAMPLES, SAMPLE_BYTES = 32, 2048
+HEADER_BYTES = 8192
+"""Left out of a fingerprint, since instruments rewrite a file's header as the run ends."""
+
+
+class Look(NamedTuple):
+    """A run's signal file as it is now."""
+
+    file: Path
+    size: int
+    modified_ns: int
+
+    @classmethod
+    def at(cls, path: Path, options: ReadOptions) -> "Look":
+        try:
+            file = signal_file(path, options)
+        except ValueError:
+            return cls(path, 0, 0)
+        stat = file.stat()
+        return cls(file, stat.st_size, stat.st_mtime_ns)
+
+
+def fingerprint(file: Path, size: int) -> str:
+    """A hash of pieces spread over the file's first `size` bytes."""
+    first = min(HEADER_BYTES, max(size - SAMPLE_BYTES // 8, 0))
+    last = max(size - SAMPLE_BYTES, first)
+    digest = hashlib.sha256()
+    if size:
+        with file.open("rb") as stream:
+            for sample in range(SAMPLES):
+                offset = first + (last - first) * sample // (SAMPLES - 1)
+                stream.seek(offset)
+                digest.update(stream.read(min(SAMPLE_BYTES, size - offset)))
+    return digest.hexdigest()

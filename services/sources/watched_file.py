@@ -1,0 +1,165 @@
+"""One file in a watched folder, from its first sight to its end."""
+
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from streamer.errors import InputError
+from streamer.formats import Incomplete, Reader, Rewritten, open_run, run_name
+
+from ..config import Watch
+from ..hub import Hub
+from ..intake import OpenRun, retake_run, start_run
+from ..records import Ending, Run
+from ..store.ledger import Entry
+from .files import failed_ending, file_ending, file_header
+from .identity import Look, fingerprint
+
+SETTLE_S = 1.0
+"""How long a file must stand still to count as copied, where its format or its age shows that it is whole."""
+READ_SLICE_S = 0.1
+PATIENCE = 6
+"""Quiet times for which a file that is locked, empty or only a header may stay so."""
+
+
+class WatchedFile:
+    def __init__(self, hub: Hub, watch: Watch, path: Path, look: Look) -> None:
+        self._hub, self._watch, self.path, self.look = hub, watch, path, look
+        self.changed_at = time.monotonic()
+        self.has_grown = False
+        self.longest_pause_s = 0.0
+        self.resumes: Run | None = None
+        """The run that this file already is."""
+        self.opened: OpenRun | None = None
+        self.entry: Entry | None = None
+        self.is_read = False
+        self._was_old = time.time() - look.modified_ns / 1e9 > PATIENCE * watch.quiet_s
+        self._reader: Reader | None = None
+        self._chunks: Iterator[np.ndarray] | None = None
+        self._error: InputError | None = None
+        self._follows = True
+
+    @property
+    def still_s(self) -> float:
+        return time.monotonic() - self.changed_at
+
+    @property
+    def is_followed(self) -> bool:
+        """Whether its format only ever appends, so that other content means another run."""
+        return self.opened is not None and self._follows
+
+    def notice(self, look: Look) -> None:
+        if look == self.look:
+            return
+        if self.has_grown and look.size > self.look.size:
+            self.longest_pause_s = max(self.longest_pause_s, self.still_s)
+        self.has_grown = self.has_grown or look.size > self.look.size
+        if self._reader and (look.file != self.look.file or not self._reader.follows):
+            self._reader = self._chunks = None
+        self.look, self.changed_at = look, time.monotonic()
+        self.is_read, self._was_old, self._error = False, False, None
+
+    @property
+    def is_readable(self) -> bool:
+        """Whether `read` has anything to do."""
+        return not self.is_read and self._error is None
+
+    def read(self) -> None:
+        """Take in what the file holds, or a slice of it."""
+        try:
+            if self._reader is None and not self._open():
+                return
+            assert self._reader and self.opened
+            self._chunks = self._chunks or self._reader.chunks()
+            deadline = time.monotonic() + READ_SLICE_S
+            for scans in self._chunks:
+                self.opened.append(scans)
+                if time.monotonic() > deadline:
+                    return
+            self._chunks, self.is_read = None, True
+            self._remember(durably=False)
+        except Rewritten:
+            self._reader = self._chunks = None
+        except InputError as error:
+            self._reader, self._chunks, self._error = None, None, error
+        except OSError:
+            # Scans that were read but not journalled must be read again.
+            self._reader = self._chunks = None
+            raise
+
+    def retry_if_locked(self) -> None:
+        if self._error and isinstance(self._error.__cause__, OSError):
+            self._error = None
+
+    def _open(self) -> bool:
+        reader = open_run(self.path, self._watch.read_options(), growing=True)
+        if not reader.follows and self.still_s < min(SETTLE_S, self._watch.quiet_s):
+            return False
+        self._start(reader)
+        self._reader, self._follows = reader, reader.follows
+        return True
+
+    def _start(self, reader: Reader | None) -> None:
+        name, run = run_name(self.path), self.opened.run if self.opened else self.resumes
+        header = file_header(self._hub, "folder", self.path, self._watch.method_for(name), reader)
+        with self._hub.store.transaction():
+            if run:
+                self.opened = retake_run(self._hub, run, header)
+            else:
+                self.opened = start_run(self._hub, self._watch.instrument, name, header)
+            self._remember(durably=True)
+
+    def _remember(self, durably: bool) -> None:
+        assert self.opened
+        try:
+            mark = fingerprint(self.look.file, self.look.size)
+        except OSError:
+            mark = ""
+        self.entry = Entry(self.look.size, self.look.modified_ns, mark, self.opened.run.id)
+        if durably:
+            self._hub.store.ledger.put(self.opened.run.instrument, self.path, self.entry)
+
+    def is_due(self, quiet_s: float) -> bool:
+        """Whether the run should be taken as ended."""
+        if self._error:
+            may_pass = isinstance(self._error, Incomplete) or isinstance(self._error.__cause__, OSError)
+            return self.still_s >= (PATIENCE if may_pass else 1) * quiet_s
+        if not (self.is_read and self._reader):
+            return False
+        is_whole = self._was_old or not (self._reader.follows or self._reader.truncated)
+        return self.still_s >= (min(SETTLE_S, quiet_s) if is_whole else quiet_s)
+
+    def end(self) -> None:
+        try:
+            ending = self._read_to_end()
+        except InputError as error:
+            if self.opened is None:
+                self._start(None)
+            ending = failed_ending(error)
+        self.stop(ending)
+
+    def _read_to_end(self) -> Ending:
+        if self._error:
+            raise self._error
+        assert self._reader and self.opened
+        reader, self._reader, self.is_read = self._reader, None, False
+        for scans in reader.chunks(final=True):
+            self.opened.append(scans)
+        if reader.follows or reader.truncated:
+            reason = (
+                "the file was found finished"
+                if self._was_old
+                else f"the file stood still for {self.still_s:.0f} s"
+            )
+            return file_ending(reader, reason, provisional=True)
+        return file_ending(reader, "the file is whole")
+
+    def stop(self, ending: Ending) -> None:
+        assert self.opened
+        self.opened.sync()
+        with self._hub.store.transaction():
+            self.opened.stop(ending)
+            if self.entry:
+                self._hub.store.ledger.put(self.opened.run.instrument, self.path, self.entry)

@@ -1,0 +1,213 @@
+"""Watching an acquisition folder. It is only ever read.
+
+The folder is polled, since network shares send no events; events merely bring the next poll forward.
+"""
+
+import logging
+import time
+from collections import deque
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+from watchdog import events
+from watchdog.observers import Observer
+
+from streamer.errors import SettingsError
+
+from ..config import Watch
+from ..hub import Hub
+from ..intake import OpenRun
+from ..loop import Loop
+from ..names import printable, safe_name
+from ..records import Ending, Stage
+from ..store.ledger import Entry
+from .files import find_runs, natural_order
+from .identity import Look, fingerprint
+from .watched_file import WatchedFile
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.25
+LISTING_SHARE = 0.05
+"""The most of its time that the watcher spends listing a large folder."""
+MAX_BACKLOG_IN_HAND = 6
+PAUSE_MARGIN, LONGEST_PAUSE_S = 1.5, 600.0
+CHANGES = [events.FileCreatedEvent, events.FileMovedEvent, events.DirCreatedEvent, events.DirMovedEvent]
+
+
+class Watcher(Loop):
+    def __init__(self, hub: Hub, watch: Watch) -> None:
+        super().__init__(f"watch {watch.folder}")
+        if not watch.folder.is_dir():
+            raise SettingsError(f"--watch {watch.folder}: no such folder")
+        if watch.folder.resolve().is_relative_to(hub.folders.root.resolve()) and not _is_spare(hub, watch):
+            raise SettingsError(f"--watch {watch.folder}: results are written there; choose another --out")
+        self._hub, self._watch, self._options = hub, watch, watch.read_options()
+        self._instrument = safe_name(watch.instrument)
+        self._ledger = hub.store.ledger.entries(self._instrument)
+        self._files: dict[Path, WatchedFile] = {}
+        self._pauses_s: deque[float] = deque(maxlen=10)
+        self._list_at = 0.0
+        self._observer = Observer()
+
+    def prepare(self) -> None:
+        handler = events.FileSystemEventHandler()
+        handler.on_any_event = lambda event: self.wake.set()  # type: ignore[method-assign]
+        try:
+            self._observer.schedule(handler, str(self._watch.folder), recursive=True, event_filter=CHANGES)
+            self._observer.start()
+        except OSError as error:
+            log.info("%s sends no events (%s); polling only", self._watch.folder, error)
+        self._resume_open_runs()
+
+    def close(self) -> None:
+        self._observer.stop()
+
+    def _resume_open_runs(self) -> None:
+        """Runs that were open when the service last stopped are read again from their files."""
+        unfinished = {run.id: run for run in self._hub.store.runs.at_stage(Stage.LIVE) if not run.ending}
+        for path, entry in self._ledger.items():
+            if entry.run_id in unfinished and path.is_relative_to(self._watch.folder):
+                file = self._files[path] = WatchedFile(
+                    self._hub, self._watch, path, Look(path, -1, time.time_ns())
+                )
+                file.opened, file.entry = OpenRun(self._hub, unfinished[entry.run_id]), entry
+
+    @property
+    def quiet_s(self) -> float:
+        pauses_s = [*self._pauses_s, *(file.longest_pause_s for file in self._files.values())]
+        return max(self._watch.quiet_s, PAUSE_MARGIN * min(max(pauses_s, default=0.0), LONGEST_PAUSE_S))
+
+    def step(self) -> float:
+        if (started := time.monotonic()) >= self._list_at:
+            self._list_folder()
+            self._list_at = started + (time.monotonic() - started) / LISTING_SHARE
+        in_hand = self._in_hand()
+        for file in in_hand:
+            self._look_again(file)
+        more = False
+        for file in in_hand:
+            if self._files.get(file.path) is file and file.look.size >= 0 and file.is_readable:
+                file.read()
+                more = more or (file.is_readable and file.opened is not None)
+        self._end_due(in_hand)
+        return 0.001 if more else min(POLL_S, self._watch.quiet_s / 4)
+
+    def _list_folder(self) -> None:
+        root = self._hub.folders.root
+        ignored = [pattern.lower() for pattern in self._watch.ignore]
+        for path in find_runs(self._watch.folder, deep=True, skip=root):
+            if path == self._hub.config.samples or any(fnmatchcase(path.name.lower(), p) for p in ignored):
+                continue
+            # The file may be gone already, or locked: the next listing will show.
+            with suppress(OSError):
+                if path not in self._files:
+                    self._consider(path, Look.at(path, self._options))
+                elif not self._files[path].opened:
+                    self._files[path].notice(Look.at(path, self._options))
+
+    def _consider(self, path: Path, look: Look) -> None:
+        entry = self._ledger.get(path)
+        if entry and (entry.size, entry.modified_ns) == (look.size, look.modified_ns):
+            return
+        if entry is None and (entry := self._renamed_to(path, look)) and path in self._files:
+            return
+        continues = entry is not None and _continues(look, entry)
+        if entry and continues and look.size == entry.size:
+            self._note(path, entry._replace(modified_ns=look.modified_ns))
+            return
+        file = self._files[path] = WatchedFile(self._hub, self._watch, path, look)
+        run = self._hub.store.runs.get(entry.run_id) if entry else None
+        if run and (continues or (run.ending and run.ending.status == "failed")):
+            file.resumes, file.has_grown = run, True
+            if entry and continues:
+                file.longest_pause_s = (look.modified_ns - entry.modified_ns) / 1e9
+
+    def _renamed_to(self, path: Path, look: Look) -> Entry | None:
+        """The entry of a file that is gone, if this one holds what that one did."""
+        known = self._ledger | {old: file.entry for old, file in self._files.items() if file.entry}
+        for old, entry in known.items():
+            may_be = entry.size == look.size or old in self._files
+            if may_be and entry.size and not old.exists() and _continues(look, entry):
+                self._ledger.pop(old, None)
+                self._hub.store.ledger.remove(self._instrument, old)
+                self._note(path, entry)
+                if before := self._files.pop(old, None):
+                    self._files[path] = file = WatchedFile(self._hub, self._watch, path, look)
+                    file.opened, file.entry, file.has_grown = before.opened, entry, before.has_grown
+                return entry
+        return None
+
+    def _note(self, path: Path, entry: Entry) -> None:
+        self._hub.store.ledger.put(self._instrument, path, entry)
+        self._ledger[path] = entry
+
+    def _in_hand(self) -> list[WatchedFile]:
+        """Oldest first: all files that grow, and as much of the backlog as there is room for."""
+        files = sorted(
+            self._files.values(), key=lambda file: (file.look.modified_ns, natural_order(file.path))
+        )
+        room = MAX_BACKLOG_IN_HAND - self._hub.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED)
+        room -= sum(1 for file in files if file.opened and not file.has_grown and not file.is_read)
+        chosen = []
+        for file in files:
+            is_backlog = file.is_readable and not (file.opened or file.has_grown)
+            room -= is_backlog
+            if not is_backlog or room >= 0:
+                chosen.append(file)
+        return chosen
+
+    def _look_again(self, file: WatchedFile) -> None:
+        try:
+            look = Look.at(file.path, self._options)
+            is_gone = not look.size and not file.path.exists()
+            is_replaced = (
+                look != file.look and file.entry and not is_gone and not _continues(look, file.entry)
+            )
+        except FileNotFoundError:
+            is_gone, is_replaced = True, False
+        except OSError:
+            return
+        if is_replaced and file.is_followed:
+            self._drop(file, "complete", "another file took its name")
+        elif not is_gone:
+            file.notice(look)
+            file.retry_if_locked()
+        elif file.still_s > self.quiet_s:
+            self._drop(file, "truncated", "its file disappeared")
+
+    def _drop(self, file: WatchedFile, status: str, reason: str) -> None:
+        if file.opened:
+            file.stop(Ending.model_validate({"status": status, "reason": reason, "provisional": True}))
+            log.info("%s: %s", printable(str(file.path)), reason)
+        self._forget(file)
+
+    def _end_due(self, files: list[WatchedFile]) -> None:
+        """Runs end in order, so that the first of a batch of copied files is the first to be judged."""
+        waiting_since = float("inf")
+        for file in sorted(files, key=lambda file: file.opened.run.id if file.opened else float("inf")):
+            if self._files.get(file.path) is not file:
+                continue
+            if file.is_due(self.quiet_s) and not waiting_since <= file.changed_at:
+                file.end()
+                self._forget(file)
+            elif file.opened:
+                waiting_since = min(waiting_since, file.changed_at - POLL_S)
+
+    def _forget(self, file: WatchedFile) -> None:
+        del self._files[file.path]
+        if file.has_grown:
+            self._pauses_s.append(file.longest_pause_s)
+        if file.entry:
+            self._ledger[file.path] = file.entry
+
+
+def _continues(look: Look, entry: Entry) -> bool:
+    return look.size >= entry.size and fingerprint(look.file, entry.size) == entry.fingerprint
+
+
+def _is_spare(hub: Hub, watch: Watch) -> bool:
+    """Whether a folder inside the results folder is none of ours."""
+    parts = watch.folder.resolve().relative_to(hub.folders.root.resolve()).parts
+    return bool(parts) and parts[0] not in ("runs", "journal", "data")

@@ -1,0 +1,35 @@
+"""The files that have been taken, so that none is taken twice."""
+
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+from .database import Database
+
+
+class Entry(NamedTuple):
+    size: int
+    modified_ns: int
+    fingerprint: str
+    run_id: int
+
+
+class Ledger:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def entries(self, instrument: str) -> dict[Path, Entry]:
+        rows = self._database.execute(
+            "SELECT path, size, modified_ns, fingerprint, run_id FROM ledger WHERE instrument = ?", instrument
+        )
+        return {Path(os.fsdecode(path)): Entry(*entry) for path, *entry in rows}
+
+    def put(self, instrument: str, path: Path, entry: Entry) -> None:
+        self._database.execute(
+            "INSERT OR REPLACE INTO ledger VALUES (?, ?, ?, ?, ?, ?)", instrument, os.fsencode(path), *entry
+        )
+
+    def remove(self, instrument: str, path: Path) -> None:
+        self._database.execute(
+            "DELETE FROM ledger WHERE instrument = ? AND path = ?", instrument, os.fsencode(path)
+        )

@@ -1,0 +1,134 @@
+"""The table of runs."""
+
+import itertools
+import json
+from typing import Any
+
+from pydantic import BaseModel
+
+from ..names import safe_name
+from ..records import Header, Run, Stage, now
+from .database import Database
+
+JSON_COLUMNS = ("header", "ending", "folding", "report")
+
+
+class Runs:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def _select(self, condition: str, *values: Any) -> list[Run]:
+        rows = self._database.execute(f"SELECT * FROM runs WHERE {condition}", *values)
+        return [
+            Run.model_validate(dict(row) | {key: json.loads(row[key] or "null") for key in JSON_COLUMNS})
+            for row in rows
+        ]
+
+    def get(self, run_id: int) -> Run:
+        return self._select("id = ?", run_id)[0]
+
+    def add(self, instrument: str, given_name: str, header: Header) -> Run:
+        """A used name gets a number. Case does not tell names apart, as on Windows it does not."""
+        stem = safe_name(given_name)
+        with self._database.transaction():
+            for number in itertools.count(1):
+                name = stem if number == 1 else f"{stem}-{number}"
+                key = f"{instrument}/{name}".casefold()
+                if not self._database.value("SELECT id FROM runs WHERE folder_key = ?", key):
+                    break
+            run_id = self._database.value(
+                "INSERT INTO runs (instrument, name, given_name, folder_key, stage, started_at, header) "
+                "VALUES (?, ?, ?, ?, ?, ?, ?) RETURNING id",
+                *(instrument, name, given_name, key, Stage.LIVE, now(), header.model_dump_json()),
+            )
+            run = self.update(run_id, journal=f"{run_id}-1.scans")
+            self.claim(run)
+        return run
+
+    def update(self, run_id: int, **columns: Any) -> Run:
+        def stored(value: Any) -> Any:
+            if isinstance(value, BaseModel):
+                return value.model_dump_json()
+            return json.dumps(value, allow_nan=False) if isinstance(value, dict) else value
+
+        assignments = ", ".join(f"{column} = ?" for column in columns)
+        self._database.execute(
+            f"UPDATE runs SET {assignments} WHERE id = ?", *map(stored, columns.values()), run_id
+        )
+        return self.get(run_id)
+
+    def is_current(self, run: Run) -> bool:
+        """Whether nothing has happened since `run` was read that outdates work on it."""
+        return bool(self._database.value("SELECT epoch = ? FROM runs WHERE id = ?", run.epoch, run.id))
+
+    def rejudge(self, run_id: int) -> None:
+        self._database.execute(
+            "UPDATE runs SET stage = ?, epoch = epoch + 1 WHERE id = ? AND stage != ?",
+            Stage.FOLDED,
+            run_id,
+            Stage.LIVE,
+        )
+
+    def claim(self, run: Run) -> None:
+        """Make this the run that its given name stands for."""
+        self._database.execute(
+            "UPDATE runs SET claim = 1 + "
+            "(SELECT max(claim) FROM runs WHERE instrument = ? AND given_name = ?) "
+            "WHERE id = ?",
+            *(run.instrument, run.given_name, run.id),
+        )
+
+    def given(self, instrument: str, given_name: str) -> list[Run]:
+        """The runs that came under a name, the one it stands for first."""
+        return self._select("instrument = ? AND given_name = ? ORDER BY claim DESC", instrument, given_name)
+
+    def named(self, instrument: str, name: str) -> Run | None:
+        return next(iter(self._select("instrument = ? AND name = ?", instrument, name)), None)
+
+    def at_stage(self, stage: Stage, limit: int = -1) -> list[Run]:
+        return self._select("stage = ? ORDER BY id LIMIT ?", stage, limit)
+
+    def next_to_judge(self) -> list[Run]:
+        """For each instrument, its oldest run that has ended and has no verdict, if that is folded."""
+        oldest = "SELECT min(id) FROM runs WHERE stage IN (?, ?) AND ending IS NOT NULL GROUP BY instrument"
+        return self._select(
+            f"id IN ({oldest}) AND stage = ? ORDER BY id", Stage.LIVE, Stage.FOLDED, Stage.FOLDED
+        )
+
+    def count_ended_at(self, *stages: Stage) -> int:
+        marks = ", ".join("?" * len(stages))
+        sql = f"SELECT count(*) FROM runs WHERE stage IN ({marks}) AND ending IS NOT NULL"
+        return int(self._database.value(sql, *stages))
+
+    def latest(self, instrument: str, limit: int) -> list[Run]:
+        return self._select("instrument = ? ORDER BY id DESC LIMIT ?", instrument, limit)
+
+    def provisional(self, instrument: str) -> list[Run]:
+        return self._select("instrument = ? AND json_extract(ending, '$.provisional')", instrument)
+
+    def judged_against(self, reference: Run) -> list[int]:
+        rows = self._database.execute(
+            "SELECT id FROM runs WHERE reference_id = ?1 AND id != ?1", reference.id
+        )
+        return [row["id"] for row in rows]
+
+    def instruments(self) -> list[str]:
+        return [row[0] for row in self._database.execute("SELECT DISTINCT instrument FROM runs ORDER BY 1")]
+
+    def reports(
+        self, instrument: str | None = None, limit: int = -1, offset: int = 0
+    ) -> list[dict[str, Any]]:
+        """Oldest first. `limit` and `offset` count from the newest."""
+        rows = self._database.execute(
+            "SELECT report FROM runs WHERE report IS NOT NULL AND (?1 IS NULL OR instrument = ?1) "
+            "ORDER BY id DESC LIMIT ?2 OFFSET ?3",
+            *(instrument, limit, offset),
+        )
+        return [json.loads(row["report"]) for row in reversed(rows)]
+
+    def verdict_counts(self) -> list[tuple[str, str, int]]:
+        rows = self._database.execute(
+            "SELECT instrument, json_extract(report, '$.verdict'), count(*) FROM runs "
+            "WHERE report IS NOT NULL GROUP BY 1, 2"
+        )
+        return [tuple(row) for row in rows]

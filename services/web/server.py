@@ -1,0 +1,41 @@
+"""Running the web app in a thread of the service."""
+
+import os
+import socket
+
+import uvicorn
+
+from streamer.errors import SettingsError
+
+from ..engine import Engine
+from ..loop import Loop
+from .app import make_app
+
+
+def listen(address: str) -> socket.socket:
+    host, _, port = address.rpartition(":")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host.strip("[]"), int(port)), family=family)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        raise SettingsError(f"--http {address}: {cause}") from None
+
+
+class WebServer(Loop):
+    def __init__(self, engine: Engine, listener: socket.socket) -> None:
+        super().__init__("web")
+        host, port = listener.getsockname()[:2]
+        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        config = uvicorn.Config(
+            make_app(engine), log_config=None, log_level="error", lifespan="off", timeout_graceful_shutdown=1
+        )
+        self._server, self._listener = uvicorn.Server(config), listener
+
+    def step(self) -> float:
+        self._server.run([self._listener])
+        return 1.0
+
+    def stop(self) -> None:
+        super().stop()
+        self._server.should_exit = True

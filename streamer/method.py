@@ -1,0 +1,12 @@
+"""A processing method: every stage's settings, as in a method file."""
+
+from .align.settings import AlignSettings
+from .deconvolve.settings import DeconvolveSettings
+from .live.settings import SignalSettings
+from .qc.settings import QcSettings
+
+
+class Method(SignalSettings):
+    alignment: AlignSettings = AlignSettings()
+    qc: QcSettings = QcSettings()
+    deconvolution: DeconvolveSettings = DeconvolveSettings()

@@ -1,0 +1,1 @@
+"""Judging runs: metrics, rules and control charts."""

@@ -1,0 +1,47 @@
+import os
+import signal
+from pathlib import Path
+
+import pytest
+from harness import SMALL, RawFeed, eventually, report, serving
+
+from streamer.simulate import SimulatedRun
+
+pytestmark = pytest.mark.skipif(
+    not Path("/proc/self/task").exists(), reason="finds the workers through /proc"
+)
+SCANS = SimulatedRun(SMALL).scans()
+
+
+def workers(served):
+    """In the order in which they were started: the judges, then the one that deconvolves."""
+    tasks = Path(f"/proc/{served.process.pid}/task").iterdir()
+    children = sorted(int(pid) for task in tasks for pid in (task / "children").read_text().split())
+    return [pid for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+
+
+def test_a_hung_or_crashed_worker_holds_up_no_run(tmp_path):
+    with serving(tmp_path / "out") as served:
+        *judges, resolver = workers(served)
+        os.kill(resolver, signal.SIGSTOP)
+        for pid in judges:
+            os.kill(pid, signal.SIGKILL)
+        for name in "ab":
+            RawFeed(served.feed, "default", name).whole(SCANS)
+        assert served.result("b")["verdict"] == "pass"
+        assert not (served.out / "runs/default/a/compounds.csv").exists()
+        os.kill(resolver, signal.SIGKILL)
+        assert len(served.compounds("a")) == len(served.compounds("b")) > 40
+        assert "deconvolution_error" not in report(served.out, "a")
+
+        orphans = workers(served)
+        served.kill()
+        eventually(lambda: not any(is_running(pid) for pid in orphans))
+        served.start()
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    except OSError:
+        return False
