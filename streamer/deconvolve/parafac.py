@@ -16,9 +16,8 @@ MOST_RANK = 10
 MOST_CHANNELS = 160
 MOST_VALUES = 4_000_000
 """The work budget, with `MOST_RANK` and `ITERATIONS`."""
-ITERATIONS = 8
-"""For each rank that is tried; each starts from the one before."""
-FINAL_ITERATIONS = 25
+ITERATIONS, ROUGH_ITERATIONS = 24, 8
+"""For each rank that is tried. Irregular peaks gain nothing from a close fit."""
 TOLERANCE = 5e-5
 PENALTY = 0.6
 """The chi-squared that a further component must gain for each of its loadings. Set on simulated runs."""
@@ -89,7 +88,7 @@ def gain_of(data: Whitened, before: np.ndarray, after: np.ndarray, misfit: float
 
 
 def fit_parafac(
-    data: Whitened, sigmas: tuple[float, float], misfit: float, most_rank: int
+    data: Whitened, sigmas: tuple[float, float], misfit: float, most_rank: int, iterations: int
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """Factors and residual. Components are added while each explains more than noise would."""
     from tensorly.cp_tensor import CPTensor, cp_to_tensor
@@ -103,13 +102,13 @@ def fit_parafac(
         return list(model.factors), data.tensor - cp_to_tensor(model)
 
     empty = [np.zeros((length, 0)) for length in data.tensor.shape]
-    factors, residual = fitted(with_one_more(empty, data.tensor, sigmas), ITERATIONS)
+    factors, residual = fitted(with_one_more(empty, data.tensor, sigmas), iterations)
     for _ in range(most_rank - 1):
-        trial, left = fitted(with_one_more(factors, residual, sigmas), ITERATIONS)
+        trial, left = fitted(with_one_more(factors, residual, sigmas), iterations)
         if gain_of(data, residual, left, misfit) < PENALTY * sum(data.tensor.shape):
             break
         factors, residual = trial, left
-    return fitted(factors, FINAL_ITERATIONS) if factors[0].shape[1] > 1 else (factors, residual)
+    return fitted(factors, 3 * iterations) if factors[0].shape[1] > 1 else (factors, residual)
 
 
 def resolve(region: Region) -> Resolution:
@@ -120,12 +119,13 @@ def resolve(region: Region) -> Resolution:
     cube = sheared(region.pixels.astype(float), -skew)
     if not cube.any():
         return Resolution(0, [])
-    # Single channels of a real peak are less regular than their sum.
-    misfit = region.misfit * (1 if region.misfit < IDEAL_MISFIT else 5)
-    # Factors beyond a few would only mend the outlines of such peaks.
-    most_rank = MOST_RANK if region.misfit < IDEAL_MISFIT else min(MOST_RANK, len(own) + 3)
+    # Single channels of a real peak are less regular than their sum, and factors beyond a few
+    # would only mend its outline.
+    misfit, most_rank, iterations = region.misfit, MOST_RANK, ITERATIONS
+    if misfit >= IDEAL_MISFIT:
+        misfit, most_rank, iterations = 5 * misfit, min(MOST_RANK, len(own) + 3), ROUGH_ITERATIONS
     data = whitened(cube, region.noise, region.misfit)
-    (first, second, spectra), residual = fit_parafac(data, (sigma1, sigma2), misfit, most_rank)
+    (first, second, spectra), residual = fit_parafac(data, (sigma1, sigma2), misfit, most_rank, iterations)
 
     images = np.einsum("ik,jk,ij->kij", first, second, data.pixel_scale)
     # Channels that were left out of the fit get their share by regression.

@@ -230,9 +230,10 @@ def _compounds(mixture: Mixture, images: list[np.ndarray], errors: np.ndarray) -
         clear = image[apex] > max(6.0, 4 * math.sqrt(mixture.variance[apex]))
         bulges = mixture.concave[apex] and mixture.bulge[apex] > 0.25 * image[apex]
         shoulder = bulges and errors[index] < 3 and oddness < 0.5 and gap > (2 if mixture.ideal else 2.5)
-        detected = (
-            mixture.seeded[index] and separation(shape[ROW], shape[COLUMN], mixture.seeds, "size").min() < 2
-        )
+        from_live = separation(shape[ROW], shape[COLUMN], mixture.seeds, "size").min()
+        detected = mixture.seeded[index] and from_live < 2
+        # An overloaded peak is wide and lumpy: nothing within its own width is a shoulder.
+        shoulder &= mixture.ideal or from_live > 2.3
         apart = gap > (1.2 if mixture.ideal or (host is not None and mixture.seeded[host]) else 2.5)
         if apart and (detected or (clear and (textbook or shoulder))):
             compounds[index] = [index]

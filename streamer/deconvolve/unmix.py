@@ -14,7 +14,8 @@ from .regions import Region, separation
 from .survey import IDEAL_MISFIT
 
 SAME_SPECTRUM = 0.95
-LEAST_SNR = 3.0
+LEAST_SNR, LEAST_COVERED_SNR = 3.0, 5.0
+"""In the total signal: for a compound that dominates its place, and for one beneath another."""
 
 
 def _cosines(rows: np.ndarray) -> np.ndarray:
@@ -32,9 +33,10 @@ def _substances(images: np.ndarray, spectra: np.ndarray, misfit: float) -> list[
             lead = group[0]
             # A scanning or overloaded detector changes a spectrum across its own peak.
             coincident = together[lead, index] > (0.96 if misfit < IDEAL_MISFIT else 0.75)
-            slight = volumes[index] < 3 * misfit * volumes[lead] and together[lead, index] > 0.1
+            slight = volumes[index] < max(3 * misfit, 0.15) * volumes[lead] and together[lead, index] > 0.1
             resembling = alike[lead, index] > (SAME_SPECTRUM if misfit < IDEAL_MISFIT else 0.8)
-            if resembling or coincident or (slight and alike[lead, index] > 0.6):
+            echo = alike[lead, index] > (0.6 if slight else 0.8 if together[lead, index] > 0.6 else 1)
+            if resembling or coincident or echo:
                 group.append(index)
                 break
         else:
@@ -110,10 +112,12 @@ def components_of(
             image = net * (gaps.argmin(axis=0) == index) * (gaps[index] < 8)
             apex = np.unravel_index(image.argmax(), image.shape)
             compact = image[gaps[index] < 3.5].sum() / max(image.sum(), 1e-300)
-            if image[apex] < max(LEAST_SNR * region.noise, floor[apex]) or compact < 0.6:
+            dominant = image[apex] > 0.6 * total[apex]
+            least_snr = LEAST_SNR if dominant else LEAST_COVERED_SNR
+            if image[apex] < max(least_snr * region.noise, floor[apex]) or compact < 0.6:
                 continue
             detected = (separation(place["row"], place["column"], live) < 1.5).any()
-            if not (_is_peak(amounts, place) or (detected and image[apex] > 0.6 * total[apex])):
+            if not (_is_peak(amounts, place) or (detected and dominant)):
                 continue
             spectrum = (images[group] * image).sum(axis=(1, 2)) @ spectra[group]
             fit = explained(image, signal_squares, residual_squares)
