@@ -3,23 +3,16 @@
 from dataclasses import fields
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from streamer.formats import ReadOptions
 from streamer.method import Method
-from streamer.settings import Settings, read_toml, validated
+from streamer.settings import Location, Settings, locate, read_toml, validated
 
 DEFAULT = "default"
 """The name of the instrument, and of the method, where none is given."""
-
-
-def _beside_config(path: Path, info: ValidationInfo) -> Path:
-    return ((info.context or {}).get("folder", Path()) / path.expanduser()).absolute()
-
-
-Location = Annotated[Path, AfterValidator(_beside_config)]
 
 
 class Source(Settings):
@@ -84,7 +77,7 @@ class Config(Settings):
         if not isinstance(methods, dict):
             return methods
         return {
-            name: load_method(_beside_config(Path(method), info)) if isinstance(method, str) else method
+            name: load_method(locate(Path(method), info)) if isinstance(method, str) else method
             for name, method in methods.items()
         }
 
@@ -103,12 +96,18 @@ class Config(Settings):
                 raise ValueError(f"a source names the method {name!r}, which is not under [methods]")
         return self
 
+    @model_validator(mode="after")
+    def _methods_can_run(self) -> Self:
+        for method in self.methods.values():
+            method.check_available()
+        return self
+
     def method(self, name: str) -> Method:
         return self.methods.get(name) or Method()
 
 
 def load_method(path: Path) -> Method:
-    return validated(Method, read_toml(path), str(path))
+    return validated(Method, read_toml(path), str(path), folder=path.parent)
 
 
 def load_config(path: Path) -> Config:

@@ -147,7 +147,7 @@ class Follower:
             if self._recorder:
                 log.info("%s: folding again, at %.6g s and %.6g Hz", self.run.label, period_s, timing.rate_hz)
             self._recorder = Recorder(
-                self._hub.folders.data(self.run), timing, header.channel_axis, header.method
+                self._hub.folders.data(self.run), timing, header.channel_axis, header.method.live()
             )
             self._behind = JournalReader(self._hub.folders.journal(self.run))
             self._hub.announce("folding", self.run, period_s=period_s)

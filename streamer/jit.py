@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 F = TypeVar("F", bound=Callable[..., object])
 
@@ -18,19 +19,20 @@ def _stamp(folder: Path) -> tuple[float, int]:
     return max(stat.st_mtime for stat in stats), sum(stat.st_size for stat in stats)
 
 
-def _compiled(function: F, **options: Any) -> F:
-    dispatcher: Any = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+def kernel(function: F) -> F:
+    """Compile on first use, cache on disk, and release the GIL while running."""
+    dispatcher: Any = numba.njit(cache=True, nogil=True, error_model="numpy")(function)
     # Numba notices changes to a kernel's own file only, yet caches the kernels it calls along with it.
     with suppress(AttributeError):
         dispatcher._cache._cache_file._source_stamp = _stamp(Path(inspect.getfile(function)).parent)
     return cast(F, dispatcher)
 
 
-def kernel(function: F) -> F:
-    """Compile on first use, cache on disk, and release the GIL while running."""
-    return _compiled(function)
+def inner_kernel(function: F) -> F:
+    """A function that only kernels call, and that makes no arrays.
 
-
-def lean_kernel(function: F) -> F:
-    """A kernel that makes no arrays. It is spared reference counting, the main cost of small calls."""
-    return _compiled(function, _nrt=False, fastmath={"reassoc", "contract", "nsz", "arcp"})
+    It needs no Python wrapper, which is slow to compile, and no reference counting, which is the
+    main cost of a small call. Its sums may be reordered; NaN and infinity keep their meaning.
+    """
+    fastmath = {"reassoc", "contract", "nsz", "arcp"}
+    return cast(F, register_jitable(_nrt=False, fastmath=fastmath, error_model="numpy")(function))

@@ -32,16 +32,14 @@ class ResolveJob:
 def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray, np.ndarray | None]:
     """Fitted once for each take: a new reference only moves them."""
     from streamer.deconvolve.run import deconvolve
-    from streamer.live.pipeline import corrected_rows
+    from streamer.offline.reprocess import row_source
 
     header, saved = job.run.header, job.folder / COMPOUNDS_FILE
     if not saved.exists():
         settings = header.method.deconvolution
         compounds = deconvolve(
             chromatogram,
-            lambda: corrected_rows(
-                JournalReader(job.journal), chromatogram.timing, header.channel_count, header.method
-            ),
+            row_source(chromatogram, lambda: JournalReader(job.journal), header.method),
             settings if job.fits else settings.model_copy(update={"enabled": False}),
         )
         spectra = {} if compounds.spectra is None else {"spectra": compounds.spectra}

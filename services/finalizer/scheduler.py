@@ -81,8 +81,10 @@ class Finalizer(Loop):
             period, sample_type = run.folding.period, self._hub.samples.sample_type(run)
             reference = self._hub.store.references.for_run(run, period.period_s) if period else None
             reference_id = reference.run_id if reference else None
-            folders = self._hub.folders.data(run), reference_id, self._reference_folder(run, reference_id)
-            job = VerdictJob(run, sample_type, *folders)
+            paths = self._hub.folders.data(run), self._hub.folders.journal(run)
+            job = VerdictJob(
+                run, sample_type, *paths, reference_id, self._reference_folder(run, reference_id)
+            )
             if period is None:
                 self._publish_verdict(job, failure(run))
             elif self._failures[run.id, run.epoch, run.stage] >= TRIES:

@@ -12,10 +12,12 @@ from streamer.chromatogram import Chromatogram
 from streamer.qc.alerts import Alert, SampleType, verdict_of
 from streamer.qc.drift import drift_alert
 
+from ..journal import JournalReader
 from ..records import Run
 from ..tables import csv_bytes, peak_columns, plain
 
 MIN_REFERENCE_PEAKS = 5
+REPROCESSED = "reprocessed"
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class VerdictJob:
     run: Run
     sample_type: SampleType
     folder: Path
+    journal: Path
     reference_id: int | None
     reference_folder: Path | None
     """None while the run's instrument and method have no other run as their reference."""
@@ -50,6 +53,11 @@ def judge(job: VerdictJob) -> Judgement:
     run, method = job.run, job.run.header.method
     assert run.ending and run.folding
     chromatogram = Chromatogram.load(job.folder)
+    if method.is_offline and not (job.folder / REPROCESSED).exists():
+        from streamer.offline.reprocess import reprocess
+
+        chromatogram = reprocess(chromatogram, lambda: JournalReader(job.journal), method)
+        (job.folder / REPROCESSED).touch()
     peaks = chromatogram.peaks
     alerts = list(run.folding.alerts)
     if run.ending.status == "truncated":

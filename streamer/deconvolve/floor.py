@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel, kernel
 
 SLANTS = np.r_[0.3:-1.2:-0.15, -1.2:-3.3:-0.2]
 """The lines tried, in second-dimension sigmas a modulation."""
@@ -18,7 +18,7 @@ def floor_reach(sigma1: float) -> int:
     return min(round(3 + 5 * sigma1), 30)
 
 
-@lean_kernel
+@inner_kernel
 def level_along(
     image: np.ndarray, row: int, column: int, slope: float, least: float, line: np.ndarray
 ) -> float:
@@ -43,7 +43,7 @@ def level_along(
     return total / level if count > reach and level >= LEVEL_SHARE * count else 0.0
 
 
-@lean_kernel
+@kernel
 def fill_floor(image: np.ndarray, slopes: np.ndarray, line: np.ndarray, floor: np.ndarray) -> None:
     for row in range(image.shape[0]):
         for column in range(image.shape[1]):

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel, kernel
 
 PARAMETERS = 8
 LOG_VOLUME, ROW, COLUMN, LOG_SIGMA1, LOG_SIGMA2, TAIL1, TAIL2, SKEW = range(PARAMETERS)
@@ -20,7 +20,7 @@ PRIOR_FREEDOM = 4.0
 """Priors are Student's t, so that a peak unlike its neighbours can still have its own shape."""
 
 
-@lean_kernel
+@inner_kernel
 def tailing_gaussian(offset: float, sigma: float, tail: float) -> tuple[float, float, float, float]:
     """The density at `offset` from the mean, and its derivatives by the mean, log sigma and tail."""
     z, rate = offset / sigma + tail, 1 / tail
@@ -34,7 +34,7 @@ def tailing_gaussian(offset: float, sigma: float, tail: float) -> tuple[float, f
     return density / sigma, -slope / sigma**2, -(density + (z - tail) * slope) / sigma, by_tail / sigma
 
 
-@lean_kernel
+@kernel
 def draw(shape: np.ndarray, sign: float, image: np.ndarray, slopes: np.ndarray, spans: np.ndarray) -> None:
     """Add a shape to `image`. Each row's derivatives go to `slopes`, between the columns in `spans`."""
     volume, sigma1, sigma2 = (
@@ -71,7 +71,7 @@ def draw(shape: np.ndarray, sign: float, image: np.ndarray, slopes: np.ndarray, 
             slopes[row, column, SKEW] = area * by_column * along
 
 
-@lean_kernel
+@inner_kernel
 def cost_of(
     shapes: np.ndarray,
     priors: np.ndarray,
@@ -97,7 +97,7 @@ def cost_of(
     return cost
 
 
-@lean_kernel
+@inner_kernel
 def normal_equations(
     shapes: np.ndarray,
     priors: np.ndarray,
@@ -157,7 +157,7 @@ def normal_equations(
                 normal[index, index] *= 1e9  # held at its bound
 
 
-@lean_kernel
+@inner_kernel
 def solve_damped(normal: np.ndarray, damping: float, factor: np.ndarray) -> None:
     """Marquardt's step by Cholesky's method, left in the last row of `factor`."""
     size = len(normal) - 1
@@ -173,7 +173,7 @@ def solve_damped(normal: np.ndarray, damping: float, factor: np.ndarray) -> None
             factor[size, k] -= factor[i, k] * factor[size, i]
 
 
-@lean_kernel
+@kernel
 def levenberg_marquardt(
     shapes: np.ndarray,
     priors: np.ndarray,

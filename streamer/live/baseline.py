@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from .demodulate import Grid, row_start
 from .noise import Noise, update_noise
 from .tape import at, new_tape, quantile, slot
@@ -24,6 +24,8 @@ KNOT_DTYPE = np.dtype([("scan", "f8"), ("level", "f8"), ("noise", "f8")])
 
 class Baseline(NamedTuple):
     block: int
+    is_needed: bool
+    """False where the scans come already corrected."""
     raw: np.ndarray
     corrected: np.ndarray
     knots: np.ndarray
@@ -34,15 +36,15 @@ class Baseline(NamedTuple):
     scratch: np.ndarray
 
     @classmethod
-    def new(cls, grid: Grid, tape_rows: int) -> "Baseline":
+    def new(cls, grid: Grid, tape_rows: int, is_needed: bool) -> "Baseline":
         block = max(4, int(grid.stride / BLOCKS_PER_ROW))
         blocks = int(grid.stride + 1) // block + 1
         raw, corrected = new_tape(tape_rows * grid.stride), new_tape(tape_rows * grid.stride)
         knots, quiet = np.zeros(KEPT_ROWS, KNOT_DTYPE), np.zeros((KEPT_ROWS, blocks), np.bool_)
-        return cls(block, raw, corrected, knots, quiet, np.zeros(blocks), np.zeros(blocks))
+        return cls(block, is_needed, raw, corrected, knots, quiet, np.zeros(blocks), np.zeros(blocks))
 
 
-@lean_kernel
+@inner_kernel
 def remove_spikes(raw: np.ndarray, first: int, end: int, sigma: float) -> None:
     """Flatten single scans that jump, up or down, from neighbours that show no flank."""
     for scan in range(max(first, 2), end):
@@ -54,7 +56,7 @@ def remove_spikes(raw: np.ndarray, first: int, end: int, sigma: float) -> None:
                 raw[slot(raw, scan)] -= excess
 
 
-@lean_kernel
+@inner_kernel
 def settle(means: np.ndarray, blocks: int, slope: float, level: float, band: float) -> tuple[float, int]:
     """Move a level to the mean of the detrended blocks near it; return it and their number."""
     count = 0
@@ -71,7 +73,7 @@ def settle(means: np.ndarray, blocks: int, slope: float, level: float, band: flo
     return level, count
 
 
-@lean_kernel
+@inner_kernel
 def quiet_level(baseline: Baseline, blocks: int, slope: float, band: float) -> tuple[float, int]:
     """The lowest cluster of block means, unless that is a short dip below a long level stretch."""
     detrended, known, lowest = baseline.scratch, 0, np.inf
@@ -88,20 +90,20 @@ def quiet_level(baseline: Baseline, blocks: int, slope: float, band: float) -> t
     return level, count
 
 
-@lean_kernel
+@inner_kernel
 def steady_slope(knots: np.ndarray, row: int) -> float:
-    """The gentler of the two last slopes, per scan; 0 where they disagree."""
+    """The gentler of the two last slopes, per scan; 0 where they disagree or a knot is missing."""
     if row < 4:
         return 0.0
     a, b = knots[(row - 4) % KEPT_ROWS], knots[(row - 2) % KEPT_ROWS]
     c, d = knots[(row - 3) % KEPT_ROWS], knots[(row - 1) % KEPT_ROWS]
     older, newer = (b.level - a.level) / (b.scan - a.scan), (d.level - c.level) / (d.scan - c.scan)
-    if older * newer <= 0:
+    if not older * newer > 0:
         return 0.0
     return older if abs(older) < abs(newer) else newer
 
 
-@lean_kernel
+@inner_kernel
 def place_knot(baseline: Baseline, row: int, first: int, end: int, band: float) -> None:
     block, means = baseline.block, baseline.means
     blocks = (end - first) // block
@@ -127,12 +129,13 @@ def place_knot(baseline: Baseline, row: int, first: int, end: int, band: float) 
             count, places, total = count + 1, places + j, total + means[j]
     knot = baseline.knots[row % KEPT_ROWS]
     if count:
-        knot.scan, knot.level = first + (places / count + 0.5) * block - 0.5, total / count
+        knot.scan = first + (places / count + 0.5) * block - 0.5
+        knot.level = total / count if baseline.is_needed else 0.0
     else:
         knot.scan, knot.level = np.nan, np.nan
 
 
-@lean_kernel
+@inner_kernel
 def knots_around(knots: np.ndarray, row: int, position: float) -> tuple[int, int, float]:
     """The two knots to interpolate between in a modulation, and the weight of the later one."""
     here = row % KEPT_ROWS
@@ -141,7 +144,7 @@ def knots_around(knots: np.ndarray, row: int, position: float) -> tuple[int, int
     return (here, other, weight) if weight >= 0 else (here, here, 0.0)
 
 
-@lean_kernel
+@inner_kernel
 def subtract_line(baseline: Baseline, row: int, first: int, end: int) -> None:
     """Correct scans that all lie on one side of a modulation's knot. Missing scans become 0."""
     here, other, _ = knots_around(baseline.knots, row, first)
@@ -153,7 +156,7 @@ def subtract_line(baseline: Baseline, row: int, first: int, end: int) -> None:
         baseline.corrected[slot(baseline.corrected, scan)] = value if abs(value) < np.inf else 0.0
 
 
-@lean_kernel
+@inner_kernel
 def advance_baseline(baseline: Baseline, noise: Noise, grid: Grid, row: int, scans: int) -> None:
     """Place the knot of `row`, which completes the corrected signal of the modulation before."""
     first, end = min(row_start(grid, row), scans), min(row_start(grid, row + 1), scans)

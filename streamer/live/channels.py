@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel, kernel
 from .baseline import KEPT_ROWS, Baseline, knots_around
 from .demodulate import Grid, pixel_position, row_start
 from .scene import MAX_REACH, Scene
@@ -33,16 +33,7 @@ class Channels(NamedTuple):
         return cls(scans, np.zeros((KEPT_ROWS, count)), np.zeros((2, count)))
 
 
-@lean_kernel
-def sum_channels(scans: np.ndarray, total: np.ndarray) -> None:
-    for scan in range(scans.shape[0]):
-        running = 0.0
-        for channel in range(scans.shape[1]):
-            running += scans[scan, channel]
-        total[scan] = running
-
-
-@lean_kernel
+@inner_kernel
 def place_channel_knots(channels: Channels, baseline: Baseline, grid: Grid, row: int) -> None:
     knots, quiet, first = (
         channels.knots[row % KEPT_ROWS],
@@ -52,7 +43,7 @@ def place_channel_knots(channels: Channels, baseline: Baseline, grid: Grid, row:
     knots[:] = 0.0
     count = 0
     for j in range(quiet.size):
-        if quiet[j]:
+        if quiet[j] and baseline.is_needed:
             for scan in range(first + j * baseline.block, first + (j + 1) * baseline.block):
                 values = channels.scans[scan % len(channels.scans)]
                 for channel in range(knots.size):
@@ -62,7 +53,7 @@ def place_channel_knots(channels: Channels, baseline: Baseline, grid: Grid, row:
         knots[channel] /= max(count, 1)
 
 
-@lean_kernel
+@inner_kernel
 def add_corrected(
     channels: Channels, baseline: Baseline, grid: Grid, scan: int, weight: float, spectrum: np.ndarray
 ) -> None:
@@ -81,7 +72,7 @@ def add_corrected(
         spectrum[channel] += weight * (values[channel] - level)
 
 
-@lean_kernel
+@kernel
 def fold_channels(
     channels: Channels, baseline: Baseline, grid: Grid, row: int, scans: int, pixels: np.ndarray
 ) -> None:
@@ -95,7 +86,7 @@ def fold_channels(
             add_corrected(channels, baseline, grid, min(scan + 1, last), position - scan, pixels[column])
 
 
-@lean_kernel
+@inner_kernel
 def background_position(scene: Scene, peak: Any, row: int) -> float:
     """Where a modulation beside a peak shows what the peak stands on: on the streak, if there is one."""
     straight = nearest(peak.apex + row * scene.stride)
@@ -108,7 +99,7 @@ def background_position(scene: Scene, peak: Any, row: int) -> float:
     return best
 
 
-@lean_kernel
+@inner_kernel
 def extract_spectrum(
     channels: Channels, baseline: Baseline, scene: Scene, grid: Grid, peak: Any, spectrum: np.ndarray
 ) -> None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel, kernel
 from ..timing import EDGE, Timing
 from .tape import between
 
@@ -27,20 +27,20 @@ class Grid(NamedTuple):
         return self.rows_complete(scans - 1) + 1 if scans else 0
 
 
-@lean_kernel
+@inner_kernel
 def row_start(grid: Grid, row: int) -> int:
     """The first scan at or after the start of a modulation."""
     return max(0, math.ceil(grid.origin + row * grid.stride - EDGE))
 
 
-@lean_kernel
+@inner_kernel
 def pixel_position(grid: Grid, row: int, column: int, points: int, scans: int) -> float:
     """The fractional scan at which a pixel lies, or -1 outside the run."""
     position = grid.origin + (row + column / points) * grid.stride
     return min(max(position, 0.0), scans - 1.0) if -EDGE <= position <= scans - 1 + EDGE else -1.0
 
 
-@lean_kernel
+@kernel
 def fold(tape: np.ndarray, grid: Grid, first_row: int, scans: int, image: np.ndarray) -> None:
     """Fill image rows from `first_row` on, interpolating linearly in time."""
     rows, points = image.shape

@@ -5,14 +5,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from ..peaks import Flag
-from .ridges import HEIGHT, IS_MAXIMUM, POSITION, VALLEY, Side
+from .ridges import HEIGHT, IS_MAXIMUM, LOOKBACK_ROWS, POSITION, VALLEY, Side
 from .scene import MAX_REACH, Scene
 from .slices import HALF_WIDTH_SIGMAS, Flank, crossing, least_dip
 from .tape import at, between, nearest, quantile
 
 SATURATED, OVERLAPPED = int(Flag.SATURATED), int(Flag.OVERLAPPED)
+OWN_TAILS = 0.001
+"""The share of a peak's height that is left at its outline."""
 MIN_TAILING_SNR = 40.0
 """Below this, 5 % of the height lies in the noise."""
 
@@ -57,12 +59,12 @@ class Ground(NamedTuple):
     """Per scan."""
 
 
-@lean_kernel
+@inner_kernel
 def ground_under(scene: Scene, peak: Outline, persistent: bool) -> Ground:
     """Interpolate to the apex between pairs of opposite points around the peak.
 
     A hump that was there before the peak gets the median pair. Otherwise raised points are taken
-    for neighbours, and the baseline holds unless every pair disagrees with it.
+    for neighbours, and count only as far as the signal was raised before, or all pairs agree.
     """
     net, ridge, levels, tilts = scene.net, scene.ridge, scene.scratch[0], scene.scratch[1]
     first, last = MAX_REACH - peak.before.rows, MAX_REACH + peak.after.rows
@@ -87,13 +89,17 @@ def ground_under(scene: Scene, peak: Outline, persistent: bool) -> Ground:
     median = quantile(levels, count, 0.5)
     if persistent:
         return Ground(median, tilt)
-    if levels[0] > 0:
-        # Among neighbours, even the lowest pair may be far above the baseline.
-        return Ground(levels[0] if median < 2 * levels[0] + 2 * peak.noise else 0.0, 0.0)
-    return Ground(min(levels[count - 1], 0.0), 0.0)
+    lowest, highest = levels[0], levels[count - 1]
+    for row in range(LOOKBACK_ROWS):
+        levels[row] = between(net, max(ridge[POSITION, first] - (row + 1) * scene.stride, 0.0))
+    lasting = 1.5 * quantile(levels, LOOKBACK_ROWS, 0.25)
+    # Among neighbours, even the lowest pair may be far above the baseline.
+    agreed = lowest if median < 2 * lowest + 2 * peak.noise else 0.0
+    level = min(median - OWN_TAILS * ridge[HEIGHT, MAX_REACH], max(lasting, agreed))
+    return Ground(max(level, min(highest, 0.0)), 0.0)
 
 
-@lean_kernel
+@inner_kernel
 def flank_area(net: np.ndarray, apex: int, step: int, length: int, ground: Ground, peak: Outline) -> float:
     """The area from beside the apex out to `length`, or to a perpendicular drop in a valley."""
     area = area_to_low = 0.0
@@ -109,7 +115,7 @@ def flank_area(net: np.ndarray, apex: int, step: int, length: int, ground: Groun
     return area
 
 
-@lean_kernel
+@inner_kernel
 def slice_area(scene: Scene, column: int, ground: Ground, peak: Outline) -> float:
     apex, free = nearest(scene.ridge[POSITION, column]), nearest(5 * peak.sigma)
     front = max(peak.front.length, free) if peak.front.in_valley else peak.front.length
@@ -119,12 +125,14 @@ def slice_area(scene: Scene, column: int, ground: Ground, peak: Outline) -> floa
     return flanks + at(scene.net, apex) - ground.level
 
 
-@lean_kernel
+@inner_kernel
 def integrate(scene: Scene, peak: Outline, ground: Ground, found: Any) -> None:
     """Sum the slices, and take position, first-dimension width and skew from their moments."""
     ridge = scene.ridge
     top = ridge[HEIGHT, MAX_REACH] - ground.level
     apex_area = slice_area(scene, MAX_REACH, ground, peak)
+    if apex_area <= 0:
+        return
     total = rows = squares = 0.0
     weights = row_sum = row_squares = shift_sum = products = 0.0
     for row in range(-peak.before.rows, peak.after.rows + 1):
@@ -159,7 +167,7 @@ def integrate(scene: Scene, peak: Outline, ground: Ground, found: Any) -> None:
     found.position = found.apex + shift_sum / weights + along
 
 
-@lean_kernel
+@inner_kernel
 def is_clipped(raw: np.ndarray, scan: int, sigma: float, height: float) -> bool:
     """Whether the top is flatter than any peak of this width could be."""
     reach = int(2 * sigma) + 1
@@ -172,7 +180,7 @@ def is_clipped(raw: np.ndarray, scan: int, sigma: float, height: float) -> bool:
     return level >= max(3, 0.4 * sigma)
 
 
-@lean_kernel
+@inner_kernel
 def measure(scene: Scene, raw: np.ndarray, peak: Outline, ground: Ground, found: Any) -> None:
     now, net = scene.now[0], scene.net
     top = scene.ridge[HEIGHT, MAX_REACH] - ground.level
@@ -195,8 +203,17 @@ def measure(scene: Scene, raw: np.ndarray, peak: Outline, ground: Ground, found:
     found.sigma2 = math.sqrt(max(smoothed**2 - now.blur**2, 0.25 * smoothed**2))
     found.height = top * min(smoothed / found.sigma2, 1.25)
 
+    is_saturated = found.height > 50 * now.noise and is_clipped(raw, peak.scan, smoothed, found.height)
+    if is_saturated:
+        # The highest point of a flat top may lie anywhere on it.
+        found.position = found.apex + 0.5 * (back - front) + found.centre * now.slant * now.sigma2
+
     found.tailing = np.nan
-    if found.height > MIN_TAILING_SNR * peak.noise and at(scene.streak, peak.scan) < 0.01 * top:
+    if (
+        not is_saturated
+        and found.height > MIN_TAILING_SNR * peak.noise
+        and at(scene.streak, peak.scan) < 0.01 * top
+    ):
         foot = ground.level + 0.05 * found.height
         front = crossing(scene.corrected, peak.scan, -1, peak.front.length, foot) + off_centre
         back = crossing(scene.corrected, peak.scan, 1, peak.back.length, foot) - off_centre
@@ -209,5 +226,4 @@ def measure(scene: Scene, raw: np.ndarray, peak: Outline, ground: Ground, found:
         peak.after.low if peak.after.ending == VALLEY else -np.inf,
     )
     found.flags = OVERLAPPED if valley - ground.level > 0.05 * top + 2 * peak.noise else 0
-    if found.height > 50 * now.noise and is_clipped(raw, peak.scan, smoothed, found.height):
-        found.flags |= SATURATED
+    found.flags |= SATURATED if is_saturated else 0

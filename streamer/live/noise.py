@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from .tape import at, running_median
 
 POOLED_BLOCKS = 384
@@ -47,7 +47,7 @@ class Noise(NamedTuple):
         return cls(np.zeros(1, LEVELS_DTYPE), within, pairs, means, np.zeros((2, 15)))
 
 
-@lean_kernel
+@inner_kernel
 def block_moments(raw: np.ndarray, first: int, count: int, lag: int) -> tuple[float, float]:
     """Mean and variance of the difference to the modulation before, scaled to one modulation's noise."""
     weight = 1.0 if first >= lag else 0.0
@@ -61,7 +61,7 @@ def block_moments(raw: np.ndarray, first: int, count: int, lag: int) -> tuple[fl
     return (pivot + total / count) / math.sqrt(1 + weight), variance / (1 + weight)
 
 
-@lean_kernel
+@inner_kernel
 def mean_below(values: np.ndarray, limit: float) -> tuple[float, int]:
     total, count = 0.0, 0
     for i in range(values.size):
@@ -71,7 +71,7 @@ def mean_below(values: np.ndarray, limit: float) -> tuple[float, int]:
     return total / max(count, 1), count
 
 
-@lean_kernel
+@inner_kernel
 def lowest_mode(variances: np.ndarray, pooled: int, guess: float, spread: float) -> float:
     """The mean of the lowest cluster of variances, approached from below so that peaks cannot hold it up."""
     limit = guess
@@ -86,7 +86,7 @@ def lowest_mode(variances: np.ndarray, pooled: int, guess: float, spread: float)
     return mode
 
 
-@lean_kernel
+@inner_kernel
 def variance_of_means(noise: Noise, calm: float, within: float) -> float:
     """The variance of block means, from neighbouring blocks that are both calm."""
     variance = within
@@ -100,7 +100,7 @@ def variance_of_means(noise: Noise, calm: float, within: float) -> float:
     return variance
 
 
-@lean_kernel
+@inner_kernel
 def smallest_step(raw: np.ndarray, first: int, end: int) -> tuple[float, bool]:
     """The least jump out of a flat stretch, and whether much of the modulation is flat."""
     step, flat = np.inf, 0
@@ -112,7 +112,7 @@ def smallest_step(raw: np.ndarray, first: int, end: int) -> tuple[float, bool]:
     return step, flat > FLAT_SHARE * (end - first)
 
 
-@lean_kernel
+@inner_kernel
 def update_noise(noise: Noise, raw: np.ndarray, first: int, end: int, block: int, lag: int) -> None:
     levels = noise.levels[0]
     last_mean, last_variance = 0.0, np.inf

@@ -8,13 +8,13 @@ import math
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import kernel
 from .tape import quantile, write
 
 HALF_WINDOW_ROWS = 10
 
 
-@lean_kernel
+@kernel
 def subtract_median(
     ring: np.ndarray, first: int, received: int, stride: float, window: np.ndarray, result: np.ndarray
 ) -> None:

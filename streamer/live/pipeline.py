@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel, kernel
 from ..peaks import FWHM_PER_SIGMA, PEAK_DTYPE, Flag
 from ..timing import Timing
 from . import channels as multichannel
 from .baseline import KEPT_ROWS, Baseline, advance_baseline
-from .channels import Channels, extract_spectrum, fold_channels, place_channel_knots, sum_channels
+from .channels import Channels, extract_spectrum, fold_channels, place_channel_knots
 from .demodulate import Grid, fold, row_start
 from .detect import advance_detection
 from .measure import FOOTPRINT_DTYPE
@@ -39,7 +39,7 @@ class Progress(NamedTuple):
     noise: np.ndarray
 
 
-@lean_kernel
+@inner_kernel
 def describe(found: Any, grid: Grid, rate_hz: float, origin_s: float, peak: Any) -> None:
     """Turn a footprint, in scans and modulations, into a row of the peak table."""
     period_s = grid.stride / rate_hz
@@ -55,7 +55,7 @@ def describe(found: Any, grid: Grid, rate_hz: float, origin_s: float, peak: Any)
     peak.flags = found.flags | (SEAM if on_seam else 0)
 
 
-@lean_kernel
+@kernel
 def advance(
     stages: tuple[Grid, Noise, Baseline, Scene, Channels],
     rows: tuple[int, int],
@@ -84,7 +84,10 @@ def advance(
 
 
 class Pipeline:
-    """Scans are (count, channels) arrays; NaN marks a missing scan."""
+    """Scans are (count, channels) arrays; NaN marks a missing scan.
+
+    With another baseline than the knots, they are taken as already corrected.
+    """
 
     def __init__(
         self, timing: Timing, channel_count: int, settings: SignalSettings, images: bool = True
@@ -93,7 +96,9 @@ class Pipeline:
         self._grid = grid = Grid.of(timing)
         batch_rows = BATCH_ROWS if channel_count == 1 else multichannel.BATCH_ROWS
         self._batch = int(batch_rows * grid.stride)
-        self._baseline = Baseline.new(grid, HISTORY_ROWS + batch_rows + 8)
+        self._baseline = Baseline.new(
+            grid, HISTORY_ROWS + batch_rows + 8, settings.baseline.method == "knots"
+        )
         self._channels = Channels.new(grid, channel_count)
         scene = Scene.new(grid, self._baseline.corrected, settings.peaks.min_snr)
         self._stages = grid, Noise.new(), self._baseline, scene, self._channels
@@ -133,9 +138,9 @@ class Pipeline:
             if self._channel_count == 1:
                 total = batch[:, 0]
             else:
-                batch, total = np.require(batch, np.float32, ["C", "A", "W"]), np.empty(len(batch))
+                batch = np.ascontiguousarray(batch, np.float32)
+                total = batch.sum(axis=1)
                 write(self._channels.scans, self._scans, batch)
-                sum_channels(batch, total)
             write(self._baseline.raw, self._scans, total)
             self._scans += len(batch)
             if (rows := self._grid.rows_complete(self._scans)) > self._rows:
@@ -146,9 +151,10 @@ class Pipeline:
         count = advance(self._stages, (self._rows, rows), self._scans, ended, clock, self._outputs)
         first_row, self._rows = max(self._rows - 1, 0), rows
         image = np.empty((rows - 1 - first_row if self._images else 0, self.timing.points), np.float32)
+        knots = self._baseline.knots[:0]
         if len(image):
             fold(self._baseline.corrected, self._grid, first_row, self._scans, image)
-        knots = self._baseline.knots[np.arange(first_row, first_row + len(image)) % KEPT_ROWS]
+            knots = self._baseline.knots[np.arange(first_row, first_row + len(image)) % KEPT_ROWS]
         peaks, spectra = self._outputs[1][:count].copy(), self._outputs[2][:count] / np.float32(clock[0])
         return Progress(peaks, spectra, image, knots["level"], knots["noise"])
 

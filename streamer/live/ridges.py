@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from .scene import MAX_REACH, Scene
 from .slices import climb, least_dip, summit
 from .tape import at, between, nearest, quantile
@@ -18,6 +18,8 @@ POSITION, HEIGHT, IS_MAXIMUM = range(3)
 ELUTING, RETURNED, VALLEY, LEVEL = range(4)
 """How a side of a ridge ends: not yet, on the baseline, at a neighbour, or above the baseline."""
 LOOKBACK_ROWS = 10
+STEEPEST_STREAK = 0.06
+"""In periods a modulation."""
 
 
 class Side(NamedTuple):
@@ -34,7 +36,13 @@ class Past(NamedTuple):
     roughness: float
 
 
-@lean_kernel
+@inner_kernel
+def ridge_dip(level: float, noise: float, gain: float) -> float:
+    """The least depth of a valley between modulations, whose slices repeat to some percent only."""
+    return max(least_dip(level, noise, gain), 0.08 * level)
+
+
+@inner_kernel
 def link(
     scene: Scene, expected: float, sigma: float, direction: int, slack: float
 ) -> tuple[float, float, bool]:
@@ -49,13 +57,13 @@ def link(
     return position, height, True
 
 
-@lean_kernel
+@inner_kernel
 def walk(scene: Scene, direction: int, sigma: float, noise: float, gain: float) -> Side:
     """Follow the ridge from the apex in one direction, filling `scene.ridge`."""
     now, ridge = scene.now[0], scene.ridge
     position, top = ridge[POSITION, MAX_REACH], ridge[HEIGHT, MAX_REACH]
     apex, step = position, scene.stride + now.slant * sigma
-    slack = 1 + 0.5 * abs(now.slant)
+    slack = 0.6 + 0.5 * abs(now.slant)
     low, low_row, previous, steepest = top, 0, top, 0.0
     for row in range(1, MAX_REACH + 1):
         expected = position + direction * step
@@ -64,6 +72,9 @@ def walk(scene: Scene, direction: int, sigma: float, noise: float, gain: float) 
         if expected + min(5 * sigma, 0.25 * scene.stride) >= now.known and not now.ended:
             return Side(low_row, low, ELUTING)
         position, height, is_maximum = link(scene, expected, sigma, direction, slack)
+        if height > top and abs(position - expected) > sigma * (1.1 + 0.5 * abs(now.slant)) + 0.5:
+            # A taller slice off the line is a neighbour's.
+            height, is_maximum = float(between(scene.net, expected)), False
         if is_maximum and height > 8 * noise and height > 0.03 * top:
             step, slack = (position - apex) / (direction * row), 0.3
         else:
@@ -78,7 +89,7 @@ def walk(scene: Scene, direction: int, sigma: float, noise: float, gain: float) 
         if height < low:
             low, low_row = height, row
         elif (
-            height > top or (height == top and direction < 0) or height - low > least_dip(height, noise, gain)
+            height > top or (height == top and direction < 0) or height - low > ridge_dip(height, noise, gain)
         ):
             return Side(low_row, low, VALLEY)
         if height < 1.5 * noise + 0.002 * top:
@@ -91,7 +102,7 @@ def walk(scene: Scene, direction: int, sigma: float, noise: float, gain: float) 
     return Side(low_row, low, LEVEL)
 
 
-@lean_kernel
+@inner_kernel
 def past_of(scene: Scene, position: float, step: float, sigma: float) -> Past:
     """Keep to the crest for some modulations back from a position."""
     heights, changes = scene.scratch[0], scene.scratch[1]
@@ -106,10 +117,44 @@ def past_of(scene: Scene, position: float, step: float, sigma: float) -> Past:
     return Past(quantile(heights, count, 0.15), quantile(heights, count, 0.5), quantile(changes, count, 0.55))
 
 
-@lean_kernel
+@inner_kernel
+def runs_through(scene: Scene, apex: float, before: int, after: int, sigma: float, margin: float) -> bool:
+    """Whether the signal, streaks and all, runs straight through a supposed peak at some slope.
+
+    That is the mark of a streak that was lost, crossed another, or left a remainder.
+    """
+    top, reach = whole_signal(scene, apex), max(before, after)
+    if apex < before * scene.stride:
+        return False
+    shift = -STEEPEST_STREAK * scene.stride
+    while shift < 0.1 * STEEPEST_STREAK * scene.stride + sigma / 4:
+        step = scene.stride + shift
+        shift += 0.4 * sigma / reach
+        if apex + after * step >= scene.now[0].known or whole_signal(scene, apex - step) < top - 3 * margin:
+            continue
+        first, last = whole_signal(scene, apex - before * step), whole_signal(scene, apex + after * step)
+        rise = (last - first) / (before + after)
+        row = -before + 1
+        while row < after:
+            if abs(whole_signal(scene, apex + row * step) - first - rise * (row + before)) > margin:
+                break
+            row += 1
+        if row == after and min(first, last) > 0.4 * top:
+            return True
+    return False
+
+
+@inner_kernel
+def whole_signal(scene: Scene, position: float) -> float:
+    return between(scene.net, position) + between(scene.streak, position)
+
+
+@inner_kernel
 def steep_slant(scene: Scene, apex: int, sigma: float) -> float:
     """The slant of a strong slice whose neighbours lie too far off to be linked; NaN if it has none."""
     best, best_shift = 0.01 * at(scene.net, apex) + 5 * scene.now[0].noise, np.nan
+    if between(scene.net, apex + scene.stride) > 0.1 * at(scene.net, apex):
+        return np.nan
     for shift in range(-nearest(min(8 * sigma, 0.15 * scene.stride)), 1):
         step = scene.stride + shift
         both = min(between(scene.net, apex - step), between(scene.net, apex + step))

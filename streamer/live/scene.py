@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from .demodulate import Grid
 from .tape import new_tape, running_median
 
@@ -14,6 +14,7 @@ HISTORY_ROWS = 2 * MAX_REACH + 20
 """How many modulations the detector looks back."""
 DIP_SIGMAS = 3.0
 """The least depth of a valley that parts two peaks."""
+USUAL_SLANT = -0.5
 MAX_STREAKS = 48
 STREAK_MEMORY = 20
 
@@ -78,7 +79,10 @@ class Scene(NamedTuple):
     def new(cls, grid: Grid, corrected: np.ndarray, min_snr: float) -> "Scene":
         now = np.zeros(1, NOW_DTYPE)
         now["min_snr"], now["sigma2"], now["sigma1"] = min_snr, max(1.0, 0.005 * grid.stride), 1.0
-        now["slant"] = -0.5
+        # The usual slant counts as seen a few times, so that no single odd peak can lead linking astray.
+        now["slant"], now["slants_seen"] = USUAL_SLANT, 3
+        histories = np.zeros((3, 2, 21))
+        histories[2] = USUAL_SLANT
         net, streak, doubt = (new_tape(corrected.size, np.float32) for _ in range(3))
         return cls(
             stride=grid.stride,
@@ -87,7 +91,7 @@ class Scene(NamedTuple):
             net=net,
             streak=streak,
             doubt=doubt,
-            histories=np.zeros((3, 2, 21)),
+            histories=histories,
             pending=np.zeros(4 * int(grid.stride) + 64, np.int64),
             streaks=np.zeros(MAX_STREAKS, STREAK_DTYPE),
             ridge=np.zeros((3, 2 * MAX_REACH + 1)),
@@ -95,7 +99,7 @@ class Scene(NamedTuple):
         )
 
 
-@lean_kernel
+@inner_kernel
 def learn_widths(scene: Scene, sigma2: float, sigma1: float) -> None:
     now = scene.now[0]
     median2 = running_median(scene.histories[0], now.widths_seen, sigma2)
@@ -105,7 +109,7 @@ def learn_widths(scene: Scene, sigma2: float, sigma1: float) -> None:
         now.sigma2, now.sigma1 = max(median2, 0.7), max(median1, 0.4)
 
 
-@lean_kernel
+@inner_kernel
 def learn_slant(scene: Scene, slant: float) -> None:
     now = scene.now[0]
     now.slant = running_median(scene.histories[2], now.slants_seen, slant)

@@ -1,8 +1,11 @@
 """The method's settings for the signal stages."""
 
+from importlib.util import find_spec
+from typing import Literal
+
 from pydantic import Field
 
-from ..settings import Settings
+from ..settings import Location, Settings
 
 
 class ModulationSettings(Settings):
@@ -12,10 +15,25 @@ class ModulationSettings(Settings):
 
 
 class BaselineSettings(Settings):
+    method: Literal["knots", "asls", "airpls", "arpls", "beads", "polynomial", "spline"] = "knots"
+    span_periods: float = Field(default=3.0, ge=0.1, le=100)
+    """Off-line methods: the shortest wave that the baseline follows. Larger is stiffer."""
+    degree: int = Field(default=6, ge=0, le=20)
+    """Of the polynomial."""
     orthogonal: bool = False
+    blank: Location | None = None
+    """A run to subtract first."""
+
+
+class SmoothingSettings(Settings):
+    """Savitzky-Golay, along the second dimension."""
+
+    window_s: float = Field(gt=0)
+    order: int = Field(default=2, ge=0, le=6)
 
 
 class PeakSettings(Settings):
+    method: Literal["two-step", "watershed"] = "two-step"
     min_snr: float = Field(default=5.0, ge=3)
 
 
@@ -24,4 +42,33 @@ class SignalSettings(Settings):
 
     modulation: ModulationSettings = ModulationSettings()
     baseline: BaselineSettings = BaselineSettings()
+    smoothing: SmoothingSettings | None = None
     peaks: PeakSettings = PeakSettings()
+
+    @property
+    def prepares_scans(self) -> bool:
+        return bool(self.baseline.method != "knots" or self.baseline.blank or self.smoothing)
+
+    @property
+    def is_offline(self) -> bool:
+        """Whether some step needs the whole run."""
+        return self.prepares_scans or self.peaks.method != "two-step"
+
+    def live(self) -> "SignalSettings":
+        """As much of it as can be done while scans arrive."""
+        return SignalSettings(
+            baseline=BaselineSettings(orthogonal=self.baseline.orthogonal),
+            peaks=PeakSettings(min_snr=self.peaks.min_snr),
+        )
+
+    def check_available(self) -> None:
+        """Raise ValueError if it needs a package or a file that is not there."""
+        needs = (
+            ("baseline", self.baseline, "knots", "pybaselines"),
+            ("peaks", self.peaks, "two-step", "skimage"),
+        )
+        for key, group, built_in, module in needs:
+            if group.method != built_in and find_spec(module) is None:
+                raise ValueError(f"{key}.method {group.method!r} needs the extra `offline`; install it")
+        if self.baseline.blank and not self.baseline.blank.exists():
+            raise ValueError(f"baseline.blank: {self.baseline.blank}: no such file or folder")

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from .scene import DIP_SIGMAS, Scene
 from .tape import at, nearest, slot
 
 HALF_WIDTH_SIGMAS = math.sqrt(2 * math.log(2))
+LEAST_DIP_SHARE = 0.03
+"""However clear of the noise, a shallower valley parts nothing."""
 
 
 class Flank(NamedTuple):
@@ -21,12 +23,12 @@ class Flank(NamedTuple):
     """Whether a neighbour ends it."""
 
 
-@lean_kernel
+@inner_kernel
 def smooth(scene: Scene, end: int, available: int) -> None:
-    """Carry the corrected signal into `net`, through a Gaussian half as wide as a typical slice."""
+    """Carry the corrected signal into `net`, through a Gaussian about half as wide as a typical slice."""
     now = scene.now[0]
     first, count = now.smoothed, end - now.smoothed
-    sigma = min(0.5 * now.sigma2, scene.stride / 48)
+    sigma = min(0.45 * now.sigma2, scene.stride / 48)
     reach = max(1, int(2.5 * sigma + 0.5))
     source, result = scene.scratch[0], scene.scratch[1]
     for i in range(count + 2 * reach):
@@ -47,7 +49,7 @@ def smooth(scene: Scene, end: int, available: int) -> None:
     now.blur, now.smoothed = math.sqrt(moment / total), end
 
 
-@lean_kernel
+@inner_kernel
 def summit(net: np.ndarray, scan: int) -> tuple[float, float]:
     """The position and height of the parabola through a maximum and its neighbours."""
     before, top, after = float(at(net, scan - 1)), float(at(net, scan)), float(at(net, scan + 1))
@@ -58,7 +60,7 @@ def summit(net: np.ndarray, scan: int) -> tuple[float, float]:
     return scan + offset, top + 0.25 * (after - before) * offset
 
 
-@lean_kernel
+@inner_kernel
 def climb(net: np.ndarray, expected: float, sigma: float, early: float, late: float) -> tuple[int, bool]:
     """Go uphill from where a slice is expected; say whether a maximum lies within the tolerance."""
     start = best = nearest(expected)
@@ -75,7 +77,7 @@ def climb(net: np.ndarray, expected: float, sigma: float, early: float, late: fl
     return best, True
 
 
-@lean_kernel
+@inner_kernel
 def noise_gain(corrected: np.ndarray, scan: int, height: float, sigma: float, noise: float) -> float:
     """The variance that each unit of signal adds here, as counting noise does.
 
@@ -93,12 +95,13 @@ def noise_gain(corrected: np.ndarray, scan: int, height: float, sigma: float, no
     return max(local**2 - noise**2, 0.0) / height
 
 
-@lean_kernel
+@inner_kernel
 def least_dip(level: float, noise: float, gain: float) -> float:
-    return DIP_SIGMAS * math.sqrt(noise**2 + gain * max(level, 0.0))
+    level = max(level, 0.0)
+    return max(DIP_SIGMAS * math.sqrt(noise**2 + gain * level), LEAST_DIP_SHARE * level)
 
 
-@lean_kernel
+@inner_kernel
 def descend(net: np.ndarray, apex: int, step: int, limit: int, noise: float, gain: float) -> Flank:
     """Walk down one flank of a slice, to a valley or until it has levelled out.
 
@@ -120,7 +123,7 @@ def descend(net: np.ndarray, apex: int, step: int, limit: int, noise: float, gai
     return Flank(limit, float(at(net, apex + step * limit)), False)
 
 
-@lean_kernel
+@inner_kernel
 def crossing(tape: np.ndarray, apex: int, step: int, length: int, level: float) -> float:
     """How far from the apex a flank falls through a level; NaN if it ends above it."""
     for distance in range(1, length + 1):
@@ -130,7 +133,7 @@ def crossing(tape: np.ndarray, apex: int, step: int, length: int, level: float) 
     return np.nan
 
 
-@lean_kernel
+@inner_kernel
 def flank_sigma(net: np.ndarray, apex: int, step: int, flank: Flank) -> float:
     """The sigma of the half Gaussian that falls as this flank does."""
     position, top = summit(net, apex)

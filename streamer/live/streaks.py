@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 from .scene import MAX_REACH, MAX_STREAKS, STREAK_MEMORY, Scene
 from .slices import climb, descend, flank_sigma, summit
 from .tape import at, between, nearest, slot
@@ -26,7 +26,7 @@ class Forecast(NamedTuple):
     """Of the sightings about the fit."""
 
 
-@lean_kernel
+@inner_kernel
 def forecast(ages: np.ndarray, values: np.ndarray, count: int, age: float, curved: bool) -> Forecast:
     """A least-squares line or parabola, through polynomials that are orthogonal on the ages."""
     mean_age = mean = 0.0
@@ -49,7 +49,7 @@ def forecast(ages: np.ndarray, values: np.ndarray, count: int, age: float, curve
     return Forecast(value, math.sqrt(max(squares, 0.0) / (count - 3)))
 
 
-@lean_kernel
+@inner_kernel
 def course(streak: Any, stride: float, age: int) -> tuple[Forecast, Forecast]:
     """The position and level of a streak's slice of a given age."""
     count = min(streak.sightings, STREAK_MEMORY)
@@ -58,7 +58,7 @@ def course(streak: Any, stride: float, age: int) -> tuple[Forecast, Forecast]:
     return Forecast(streak.anchor + age * stride + offset.value, offset.scatter), level
 
 
-@lean_kernel
+@inner_kernel
 def record(streak: Any, stride: float, age: int, position: float, level: float) -> None:
     place = streak.sightings % STREAK_MEMORY
     streak.ages[place], streak.levels[place] = age, level
@@ -66,7 +66,7 @@ def record(streak: Any, stride: float, age: int, position: float, level: float) 
     streak.sightings += 1
 
 
-@lean_kernel
+@inner_kernel
 def subtract(scene: Scene, streak: Any, position: Forecast, level: Forecast) -> None:
     noise = scene.now[0].noise
     height = min(level.value, between(scene.net, position.value) + 2 * noise + 0.1 * level.value)
@@ -84,7 +84,7 @@ def subtract(scene: Scene, streak: Any, position: Forecast, level: Forecast) -> 
         scene.doubt[place] += doubt * envelope
 
 
-@lean_kernel
+@inner_kernel
 def learn_shape(scene: Scene, streak: Any, scan: int, weight: float) -> bool:
     """Blend in the shape of a slice, if it stands clear enough to show one."""
     net, noise, limit = scene.net, scene.now[0].noise, int(scene.stride / 8) + 2
@@ -103,7 +103,7 @@ def learn_shape(scene: Scene, streak: Any, scan: int, weight: float) -> bool:
     return max(streak.sigma_before, streak.sigma_after) < scene.stride / 30 + 1
 
 
-@lean_kernel
+@inner_kernel
 def follow(scene: Scene, streak: Any) -> bool:
     """Take a streak one modulation on; say whether it still lives."""
     noise, sigma = scene.now[0].noise, 0.5 * (streak.sigma_before + streak.sigma_after)
@@ -113,8 +113,8 @@ def follow(scene: Scene, streak: Any) -> bool:
     scan, is_maximum = climb(scene.net, position.value, sigma, 2 * sigma + 1, 2 * sigma + 1)
     seen_at, seen_level = summit(scene.net, scan)
     slack = 1 + 0.25 * streak.hidden
-    too_high = seen_level - level.value > 3.5 * max(level.scatter, 0.5 * noise) + 0.04 * slack * level.value
-    astray = abs(seen_at - position.value) > slack * (3.5 * position.scatter + 0.08 * sigma)
+    too_high = seen_level - level.value > 3.5 * max(level.scatter, 0.5 * noise) + 0.025 * slack * level.value
+    astray = abs(seen_at - position.value) > slack * (3.5 * position.scatter + 0.04 * sigma)
     faded = between(scene.net, position.value) < 0.5 * level.value - 2 * noise
     if is_maximum and not too_high and (not astray or faded):
         record(streak, scene.stride, streak.age, seen_at, seen_level)
@@ -130,7 +130,7 @@ def follow(scene: Scene, streak: Any) -> bool:
     return alive and abs(streak.next - position.value - scene.stride) < 0.1 * scene.stride + 1
 
 
-@lean_kernel
+@inner_kernel
 def follow_streaks(scene: Scene, end: int) -> None:
     """Subtract every slice of a known streak that is due before `end`."""
     now, index = scene.now[0], 0
@@ -142,7 +142,7 @@ def follow_streaks(scene: Scene, end: int) -> None:
             scene.streaks[index] = scene.streaks[now.streaks]
 
 
-@lean_kernel
+@inner_kernel
 def trace_back(scene: Scene, streak: Any, scan: int, rows: int) -> bool:
     """Record the ridge that leads to a slice, if it has been steady for so many modulations."""
     net, now = scene.net, scene.now[0]
@@ -167,7 +167,7 @@ def trace_back(scene: Scene, streak: Any, scan: int, rows: int) -> bool:
     return streak.levels[rows // 2 - 1] + streak.levels[rows // 2] < 1.15 * ends + 3 * now.noise
 
 
-@lean_kernel
+@inner_kernel
 def adopt(scene: Scene, scan: int) -> bool:
     """Start following the ridge that leads to a slice, if it is a streak."""
     now = scene.now[0]

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..jit import lean_kernel
+from ..jit import inner_kernel
 
 
 def new_tape(scans: float, dtype: type = np.float64) -> np.ndarray:
@@ -24,18 +24,18 @@ def write(ring: np.ndarray, first: int, values: np.ndarray) -> None:
         ring[: len(values) - head] = values[head:]
 
 
-@lean_kernel
+@inner_kernel
 def slot(tape: np.ndarray, scan: int) -> np.uint64:
     # Unsigned, so that numba leaves out its test for negative indices.
     return np.uint64(scan & (tape.size - 1))
 
 
-@lean_kernel
+@inner_kernel
 def at(tape: np.ndarray, scan: int) -> float:
     return tape[slot(tape, scan)]
 
 
-@lean_kernel
+@inner_kernel
 def between(tape: np.ndarray, position: float) -> float:
     """The value at a fractional scan number."""
     scan = math.floor(position)
@@ -43,12 +43,12 @@ def between(tape: np.ndarray, position: float) -> float:
     return before + (position - scan) * (at(tape, scan + 1) - before)
 
 
-@lean_kernel
+@inner_kernel
 def nearest(position: float) -> int:
     return math.floor(position + 0.5)
 
 
-@lean_kernel
+@inner_kernel
 def quantile(values: np.ndarray, count: int, share: float) -> float:
     """A quantile of the first few values, which it sorts in place."""
     for i in range(1, count):
@@ -62,7 +62,7 @@ def quantile(values: np.ndarray, count: int, share: float) -> float:
     return values[below] + (rank - below) * (values[min(below + 1, count - 1)] - values[below])
 
 
-@lean_kernel
+@inner_kernel
 def running_median(history: np.ndarray, seen: int, value: float) -> float:
     """Add value number `seen` to a history of shape (2, n): in order of arrival, and sorted."""
     length = history.shape[1]

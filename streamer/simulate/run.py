@@ -65,12 +65,19 @@ class SimulatedRun:
             height = areas.max() * self._apex_density[compound] / mixture.sigma2_s[compound]
             place = np.average(starts_s, weights=areas), np.average(apex_s, weights=areas)
             if self.timing.start_s <= sum(place) < self.timing.time_s(self.scan_count):
-                snr = height / (self._noise * self.conditions.noise)
+                snr = height / self._noise_at(sum(place))
                 widths = mixture.sigma1_s[compound], mixture.sigma2_s[compound]
                 rows.append((*place, areas.sum(), snr, *widths, compound))
         truth = np.array(rows, TRUTH_DTYPE)
         truth["rt1_s"], truth["rt2_s"] = wrap(truth["rt1_s"], truth["rt2_s"], self.timing.period_s)
         return truth
+
+    def _noise_at(self, time_s: float) -> float:
+        """Counting noise grows with the background."""
+        variance = (self._noise * self.conditions.noise) ** 2
+        if self.channels is not None:
+            variance += self._noise * self._background.profiles(np.array([time_s])).sum()
+        return float(np.sqrt(variance))
 
     def _add_compounds(self, signal: np.ndarray, time_s: np.ndarray) -> None:
         mixture, timing = self._mixture, self.timing

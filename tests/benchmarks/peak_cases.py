@@ -1,0 +1,93 @@
+"""Runs with truth for the peak detector: random simulated ones, and real ones with known peaks added."""
+
+import numpy as np
+from shared_data import SHARED
+
+from streamer import LiveRun
+from streamer.formats import ReadOptions, open_run
+from streamer.peaks import FWHM_PER_SIGMA, MEASURES
+from streamer.simulate import Design
+from streamer.timing import Timing
+
+REAL_RUNS = {
+    "allergens.D": (5.0, None),
+    "tof_tic/08GB.cdf": (5.0, None),
+    "tof_tic/09GB.cdf": (5.0, None),
+    "ms_pair/Test_reference_chromatogram.cdf": (8.071653, None),
+    "ms_pair/Test_target_chromatogram.cdf": (8.071795, None),
+    "heavy_background/1testdata.csv": (4.0, 25.25),
+    "heavy_background/7Unknown.csv": (4.0, 25.25),
+    "no_peaks/Example.csv": (3.0, None),
+    "ten_days/day00.csv": (3.0, 100.0),
+}
+
+
+def random_design(seed, kind):
+    """`kind` is plain, streaky, crowded or counts."""
+    rng = np.random.default_rng([seed, 99])
+    period_s = float(rng.choice([2, 3, 4, 5, 6, 8, 12, 20]))
+    sigma2_periods = rng.uniform(0.004, 0.011)
+    # The narrowest peaks must be a scan wide or more.
+    rates = [r for r in (13, 25.25, 50.08, 100, 161.29, 200, 500) if r * period_s * sigma2_periods > 1.6]
+    sigma1_periods, modulations = rng.uniform(0.5, 1.2), 300
+    cover = rng.uniform(0.018, 0.03) if kind == "crowded" else rng.uniform(0.003, 0.008)
+    return Design(
+        seed=seed,
+        detector="ms" if kind == "counts" else "fid",
+        channels=10,
+        period_s=period_s,
+        rate_hz=float(rng.choice(rates)),
+        start_s=rng.uniform(0, 300),
+        duration_s=modulations * period_s,
+        compounds=int(cover * modulations / (sigma1_periods * sigma2_periods)),
+        sigma1_periods=sigma1_periods,
+        sigma2_periods=sigma2_periods,
+        skew=rng.uniform(0, 0.02),
+        tailing=rng.uniform(0, 1.2),
+        streaks=int(rng.integers(6, 15)) if kind == "streaky" else int(rng.integers(0, 2)),
+        bleed=rng.uniform(0, 600),
+        ripple=float(rng.choice([0, 0, 10])),
+        spikes=int(rng.choice([0, 20])),
+        colour=rng.uniform(0, 0.85),
+        noise=10 ** rng.uniform(-7, 5),
+    )
+
+
+def live_table(scans, timing):
+    live = LiveRun(timing.rate_hz, timing.period_s, timing.start_s)
+    peaks = live.push(scans) + live.finish()
+    return np.array([peak[: len(MEASURES)] for peak in peaks], [(name, "f8") for name in MEASURES])
+
+
+def real_run(name):
+    """The total signal and its timing."""
+    period_s, rate_hz = REAL_RUNS[name]
+    reader = open_run(SHARED / "data/real" / name, ReadOptions(rate_hz=rate_hz))
+    total = np.concatenate([chunk.sum(axis=1, dtype=float) for chunk in reader.chunks()])
+    return total, Timing(reader.info.rate_hz, period_s, reader.info.start_s)
+
+
+def with_known_peaks(total, timing, seed, widening=1.0):
+    """The signal with peaks as wide as its own, at 30 to 300 times the local roughness, and their truth."""
+    rng, own = np.random.default_rng(seed), live_table(total, timing)
+    period_s, stride = timing.period_s, timing.stride
+    sigma2_s = np.median(own["width2_s"]) / FWHM_PER_SIGMA if len(own) > 20 else 0.01 * period_s
+    sigma2_s *= widening
+    time_s = timing.start_s + np.arange(len(total)) / timing.rate_hz
+    signal, truth = total.copy(), []
+    for centre in np.arange(12, len(total) / stride - 12, 9):
+        scan = int((centre + rng.random()) * stride)
+        roughness = total[
+            (scan + np.round(np.arange(-3, 4) * stride)[:, None] + np.arange(-6, 7)).astype(int)
+        ].std()
+        if roughness == 0:
+            continue
+        rt2_s, offset = time_s[scan] % period_s, rng.uniform(-0.5, 0.5)
+        height, sigma1 = roughness * 30 * 10 ** rng.random(), rng.uniform(0.55, 0.9)
+        rows, near = np.arange(-4, 5), slice(scan - int(6 * stride), scan + int(6 * stride))
+        weights = np.exp(-0.5 * ((rows - offset) / sigma1) ** 2)
+        apexes_s = time_s[scan] + rows * period_s - 0.5 * sigma2_s * (rows - offset)
+        signal[near] += height * weights @ np.exp(-0.5 * ((time_s[near] - apexes_s[:, None]) / sigma2_s) ** 2)
+        volume = height * weights.sum() * np.sqrt(2 * np.pi) * sigma2_s
+        truth.append((time_s[scan] - rt2_s + offset * period_s, rt2_s, volume, sigma2_s))
+    return signal, np.array(truth, [(name, "f8") for name in ("rt1_s", "rt2_s", "volume", "sigma2_s")])
