@@ -1,4 +1,4 @@
-"""The second job: draw a run and deconvolve it. It may take minutes."""
+"""The job that follows the verdict: deconvolve a run. It may take minutes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +16,6 @@ from ..tables import csv_bytes, peak_columns
 from .verdict import aligned_positions
 
 COMPOUNDS_FILE = "compounds.npz"
-RESULT_FILES = ("chromatogram.png", "spectra.msp", "compounds.csv")
 
 
 @dataclass(frozen=True)
@@ -50,10 +49,8 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
 
 def resolve(job: ResolveJob) -> dict[str, bytes]:
     """The contents of the result files, by name."""
-    from streamer.picture import chromatogram_png
-
     run, chromatogram = job.run, Chromatogram.load(job.folder)
-    files = {"chromatogram.png": chromatogram_png(chromatogram, run.name)}
+    files = {}
     table, spectra = _compounds(job, chromatogram)
     if spectra is not None and chromatogram.channels is not None:
         names = [
@@ -68,8 +65,7 @@ def resolve(job: ResolveJob) -> dict[str, bytes]:
 
 
 def warm_up() -> None:
-    # Imported here, since the service's own process has no use for these.
-    import streamer.picture  # noqa: F401
+    # Imported here, since the service's own process has no use for it.
     from streamer.deconvolve.run import compile_kernels
 
     compile_kernels()

@@ -34,7 +34,8 @@ def scored_row(title, runs, target_f1):
     delay = np.max([delay_periods(signal, timing) for signal, timing, _ in runs])
     print(
         f"| {title} | {f1.mean():.3f} ({f1.min():.3f}) | {np.sum(f1 >= target_f1)} of {len(f1)} "
-        f"| {error.mean():.1f} % ({error.max():.1f}) | {delay:.1f} | {peer_f1.mean():.3f} | {peer_error.mean():.1f} % |",
+        f"| {error.mean():.1f} % ({error.max():.1f}) | {delay:.1f} "
+        f"| {peer_f1.mean():.3f} | {peer_error.mean():.1f} % |",
         flush=True,
     )
 
@@ -73,6 +74,5 @@ def main():
             errors = np.where(found >= 0, abs(peaks["volume"][found] / truth["volume"] - 1), np.nan)
             by_set.setdefault(f"`{name.split('/')[0]}`", []).extend(errors)
     for name, errors in (by_set | {"All": np.concatenate(list(by_set.values()))}).items():
-        print(
-            f"| {name} | {len(errors)} | {100 * np.isfinite(errors).mean():.1f} % | {100 * np.nanmedian(errors):.1f} % |"
-        )
+        found, error = 100 * np.isfinite(errors).mean(), 100 * np.nanmedian(errors)
+        print(f"| {name} | {len(errors)} | {found:.1f} % | {error:.1f} % |")

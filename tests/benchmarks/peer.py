@@ -1,4 +1,4 @@
-"""The off-line pipeline that the live stages are measured against: arPLS, a ridge filter, h-maxima, watershed."""
+"""The off-line peer of the live stages: arPLS, a ridge filter, h-maxima, watershed."""
 
 import numpy as np
 from pybaselines.whittaker import arpls

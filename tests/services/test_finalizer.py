@@ -14,7 +14,7 @@ SCANS = SimulatedRun(SMALL).scans()
 
 
 def workers(served):
-    """In the order in which they were started: the judges, then the one that deconvolves."""
+    """In the order in which they were started: first the one that deconvolves."""
     tasks = Path(f"/proc/{served.process.pid}/task").iterdir()
     children = sorted(int(pid) for task in tasks for pid in (task / "children").read_text().split())
     return [pid for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
@@ -22,9 +22,9 @@ def workers(served):
 
 def test_a_hung_or_crashed_worker_holds_up_no_run(tmp_path):
     with serving(tmp_path / "out") as served:
-        *judges, resolver = workers(served)
+        resolver, *others = workers(served)
         os.kill(resolver, signal.SIGSTOP)
-        for pid in judges:
+        for pid in others:
             os.kill(pid, signal.SIGKILL)
         for name in "ab":
             RawFeed(served.feed, "default", name).whole(SCANS)
