@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,9 @@ from .mapping import Mapping
 from .matching import MIN_MATCHES, Matches, grow
 from .search import CONVINCING, search
 from .settings import AlignSettings
+
+if TYPE_CHECKING:
+    from .correction import Correction
 
 LANDMARKS = 600
 LANDMARKS_IN_RUN = 120
@@ -42,38 +45,69 @@ class Alignment:
     errors_s: dict[str, np.ndarray] = field(default_factory=dict)
     """The median absolute error at the landmarks in rt1 and rt2: `unaligned`, `residual`, `held_out`."""
     mapping: Mapping | None = None
+    correction: "Correction | None" = None
+    """From the images. It follows the mapping, or stands alone where the landmarks do not match."""
+    refinement: dict[str, Any] | None = None
+    """What `refine` chose, and whether its correction was kept."""
+
+    @property
+    def has_map(self) -> bool:
+        return self.mapping is not None or self.correction is not None
 
     def to_reference(self, rt1_s: np.ndarray, rt2_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Places in the run, on the reference's axes; NaN where the runs do not match."""
+        """Places in the run, on the reference's axes; NaN without a map."""
         return self._mapped(rt1_s, rt2_s, forward=True)
 
     def from_reference(self, rt1_s: np.ndarray, rt2_s: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Places in the reference, on the run's axes; NaN where the runs do not match."""
+        """Places in the reference, on the run's axes; NaN without a map."""
         return self._mapped(rt1_s, rt2_s, forward=False)
 
     def _mapped(self, rt1_s: np.ndarray, rt2_s: np.ndarray, forward: bool) -> tuple[np.ndarray, np.ndarray]:
         places_s = np.stack(np.broadcast_arrays(rt1_s, rt2_s), axis=-1).astype(float)
         mapped_s, known = np.full_like(places_s, np.nan), np.isfinite(places_s).all(axis=-1)
-        if (mapping := self.mapping) is None:
+        if not self.has_map:
             return mapped_s[..., 0], mapped_s[..., 1]
-        mapped_s[known] = (mapping.forward if forward else mapping.backward)(places_s[known])
-        timing = (mapping.reference if forward else mapping.run).timing
-        return wrap(mapped_s[..., 0], mapped_s[..., 1], timing.period_s)
+        at_s = places_s[known]
+        if self.correction and not forward:
+            at_s = np.column_stack(self.correction.backward(*at_s.T))
+        if mapping := self.mapping:
+            at_s = (mapping.forward if forward else mapping.backward)(at_s)
+            timing = (mapping.reference if forward else mapping.run).timing
+            at_s = np.column_stack(wrap(at_s[:, 0], at_s[:, 1], timing.period_s))
+        if self.correction and forward:
+            at_s = np.column_stack(self.correction.forward(*at_s.T))
+        mapped_s[known] = at_s
+        return mapped_s[..., 0], mapped_s[..., 1]
 
     def summary(self) -> dict[str, Any]:
         """For run.json."""
         errors = dict.fromkeys(("unaligned", "residual", "held_out")) | {
-            name: {"rt1_s": round(float(rt1_s), 4), "rt2_s": round(float(rt2_s), 5)}
-            for name, (rt1_s, rt2_s) in self.errors_s.items()
+            name: rounded(each_s) for name, each_s in self.errors_s.items()
         }
         model = None if self.reason else self.model
-        return {"model": model, "matched": len(self.pairs), **errors, "reason": self.reason}
+        refinement = {"refinement": self.refinement} if self.refinement else {}
+        return {"model": model, "matched": len(self.pairs), **errors, "reason": self.reason, **refinement}
+
+
+def rounded(times_s: np.ndarray) -> dict[str, float]:
+    return {"rt1_s": round(float(times_s[0]), 4), "rt2_s": round(float(times_s[1]), 5)}
 
 
 def align(
     run: Chromatogram, reference: Chromatogram, settings: AlignSettings, until_s: float | None = None
 ) -> Alignment:
     """Match the runs' peaks and fit a map. With `until_s`, `run` is an injection that has got so far."""
+    alignment = _by_landmarks(run, reference, settings, until_s)
+    if settings.refine == "none" or until_s is not None:
+        return alignment
+    from .refine import refined  # Slow to import, and the verdict must be quick without it.
+
+    return refined(run, reference, alignment, settings)
+
+
+def _by_landmarks(
+    run: Chromatogram, reference: Chromatogram, settings: AlignSettings, until_s: float | None
+) -> Alignment:
     whole = until_s is None
     own = ranked(run.peaks, math.inf if until_s is None else until_s)
     if len(own) < MIN_MATCHES:

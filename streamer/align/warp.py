@@ -1,7 +1,7 @@
 """A run's image on the reference's pixels, and how alike the two images are."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -23,9 +23,23 @@ PEAK_REACH_WIDTHS = (1.3, 2.0)
 def warped_rows(run: Chromatogram, alignment: Alignment, reference: Chromatogram) -> Iterator[np.ndarray]:
     """Blocks of rows that add up to the shape of `reference.image()`, with every volume preserved.
 
-    Where the runs do not match, the image is only put on the reference's pixels.
+    Without a map, the image is only put on the reference's pixels.
     """
-    return _resampled(run, alignment.mapping, reference)
+    resampled, correction = _resampler(run, alignment.mapping, reference.timing), alignment.correction
+    step = max(PIXELS_PER_BLOCK // max(run.timing.points, reference.timing.points), 16)
+    for first in range(0, reference.modulations, step):
+        end = min(first + step, reference.modulations)
+        if correction is None:
+            yield resampled(range(first, end))
+        else:
+            margin = correction.margin
+            block = correction.applied(resampled(range(first - margin, end + margin)), first - margin)
+            yield block[margin:-margin].astype(IMAGE_DTYPE)
+
+
+def rows_on(run: Chromatogram, timing: Timing, rows: range) -> np.ndarray:
+    """The run's image, unaligned, on some rows of another run's pixels."""
+    return _resampler(run, None, timing)(rows)
 
 
 def correlations(
@@ -33,15 +47,15 @@ def correlations(
 ) -> tuple[float | None, float | None]:
     """The images' inner-product correlation before and after aligning.
 
-    None where an image is empty, and for `after` where the runs do not match.
+    None where an image is empty, and for `after` without a map.
     """
-    before = _correlation(_resampled(run, None, reference), reference)
-    if alignment.mapping is None:
+    before = correlation(warped_rows(run, Alignment(), reference), reference)
+    if not alignment.has_map:
         return before, None
-    return before, _correlation(warped_rows(run, alignment, reference), reference)
+    return before, correlation(warped_rows(run, alignment, reference), reference)
 
 
-def _correlation(blocks: Iterable[np.ndarray], reference: Chromatogram) -> float | None:
+def correlation(blocks: Iterable[np.ndarray], reference: Chromatogram) -> float | None:
     products, row = np.zeros((2, 2)), 0
     for block in blocks:
         both = np.array((block.ravel(), reference.image(row, row + len(block)).ravel()), float)
@@ -51,8 +65,8 @@ def _correlation(blocks: Iterable[np.ndarray], reference: Chromatogram) -> float
     return float(products[0, 1] / norm) if norm > 0 else None
 
 
-def _resampled(run: Chromatogram, mapping: Mapping | None, reference: Chromatogram) -> Iterator[np.ndarray]:
-    ours, theirs = run.timing, reference.timing
+def _resampler(run: Chromatogram, mapping: Mapping | None, theirs: Timing) -> Callable[[range], np.ndarray]:
+    ours = run.timing
     lead = (theirs.origin_s - ours.origin_s) / ours.period_s
     same_pixels = (ours.period_s, ours.points, ours.phase_s) == (
         theirs.period_s,
@@ -61,14 +75,10 @@ def _resampled(run: Chromatogram, mapping: Mapping | None, reference: Chromatogr
     )
     if mapping is not None and not mapping.field.coefficients.any():
         mapping = None
+    if mapping is None and same_pixels:
+        return lambda rows: run.image(rows.start + round(lead), rows.stop + round(lead))
     sheet, field = (_with_dark_cut(mapping.run_sheet, run), mapping.field) if mapping else (None, None)
-    step = max(PIXELS_PER_BLOCK // max(ours.points, theirs.points), 16)
-    for first in range(0, reference.modulations, step):
-        rows = range(first, min(first + step, reference.modulations))
-        if mapping is None and same_pixels:
-            yield run.image(rows.start + round(lead), rows.stop + round(lead))
-        else:
-            yield _warped_block(run, sheet, field, theirs, rows)
+    return lambda rows: _warped_block(run, sheet, field, theirs, rows)
 
 
 def _with_dark_cut(sheet: Sheet, run: Chromatogram) -> Sheet:

@@ -1,0 +1,106 @@
+"""Correcting an alignment by the images, where that makes nothing worse."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..chromatogram import Chromatogram
+from .alignment import Alignment, rounded
+from .correction import Correction, Shifts
+from .landmarks import places, ranked, short_way
+from .settings import AlignSettings
+from .warp import correlation, warped_rows
+from .windows import WINDOW_WIDTHS, window_correction
+
+MAX_PIXELS = 1 << 21
+MAX_COLUMNS = 1000
+MIN_MODULATIONS = 8
+TARGETS = 400
+NOISE_SIGMAS = 3.0
+LIKENESS_ALONE = 0.8
+"""How alike the images must become for a correction to stand without landmarks."""
+TOLERANCE = 0.05
+"""In pixels: a rise in the landmarks' mean error that does not count."""
+
+
+def refined(
+    run: Chromatogram, reference: Chromatogram, alignment: Alignment, settings: AlignSettings
+) -> Alignment:
+    report: dict[str, Any] = {"method": settings.refine, "kept": False}
+
+    def declined(reason: str) -> Alignment:
+        return replace(alignment, refinement=report | {"reason": reason})
+
+    if min(run.modulations, reference.modulations) < MIN_MODULATIONS:
+        return declined(f"it takes images of at least {MIN_MODULATIONS} modulations")
+    timing, targets = reference.timing, reference.peaks[ranked(reference.peaks, np.inf)[:TARGETS]]
+    ours = _working_image(warped_rows(run, alignment, reference), run, reference)
+    theirs = _working_image(reference.image_blocks(), reference, reference)
+    if not (len(targets) and ours.any() and theirs.any()):
+        return declined("an image holds no peaks")
+
+    pixel_s = np.array([timing.period_s, timing.pixel_s])
+    widths_s = np.nan_to_num(np.column_stack((targets["width1_s"], targets["width2_s"])))
+    widths_s = np.maximum(np.median(widths_s, axis=0), 1.5 * pixel_s)
+    errors_s = _errors_s(run, reference, alignment)
+    if settings.reach_s:
+        reach_s = np.array(settings.reach_s)
+    elif len(errors_s):
+        reach_s = np.maximum(1.5 * np.quantile(errors_s, 0.95, axis=0), widths_s)
+    else:
+        reach_s = timing.period_s * np.array([30, 0.25])
+    if settings.refine == "cow":
+        from .cow_image import cow_correction  # Loads numba.
+
+        found, chosen_s = cow_correction(ours, theirs, timing, widths_s, reach_s, settings)
+    else:
+        chosen_s = {"window": np.array(settings.window_s or np.maximum(WINDOW_WIDTHS * widths_s, reach_s))}
+        found = window_correction(ours, theirs, timing, places(targets), chosen_s["window"], reach_s)
+    report |= {name: rounded(each) for name, each in (chosen_s | {"reach": reach_s}).items()}
+
+    before = correlation(warped_rows(run, alignment, reference), reference) or 0.0
+    still, objections = Shifts.none(timing), []
+    for dimensions, correction in (
+        (["rt1", "rt2"], found),
+        (["rt2"], Correction(still, found.second)),
+        (["rt1"], Correction(found.first, still)),
+    ):
+        trial = replace(alignment, correction=correction)
+        left_s = _errors_s(run, reference, trial)
+        if len(left_s) and (np.mean(left_s - errors_s, axis=0) > TOLERANCE * pixel_s).any():
+            objections.append("it moves the landmarks away from their partners")
+        elif not len(left_s) and _cosine(correction.applied(ours), theirs) < LIKENESS_ALONE:
+            objections.append("the images stay unlike each other")
+        elif (correlation(warped_rows(run, trial, reference), reference) or 0.0) < before - 1e-9:
+            objections.append("it lowers the correlation")
+        else:
+            residual_s = {"residual": np.median(left_s, axis=0)} if len(left_s) else {}
+            report |= {"kept": True, "dimensions": dimensions, "reason": None}
+            return replace(trial, errors_s=alignment.errors_s | residual_s, refinement=report)
+    return declined(objections[0])
+
+
+def _working_image(blocks: Iterable[np.ndarray], run: Chromatogram, grid: Chromatogram) -> np.ndarray:
+    """The image at a bounded size, without noise and bleed lines, and with small peaks given a say."""
+    points = grid.timing.points
+    columns = min(points, MAX_COLUMNS, max(MAX_PIXELS // grid.modulations, 64))
+    starts = np.round(np.arange(columns) * points / columns).astype(int)
+    counts = np.diff(starts, append=points)
+    image = np.vstack([np.add.reduceat(block, starts, axis=1) / counts for block in blocks])
+    for stretch in np.array_split(image, max(len(image) // 60, 1)):
+        stretch -= np.median(stretch, axis=0)
+    noise = run.noise[np.isfinite(run.noise)]
+    return np.sqrt(np.maximum(image - NOISE_SIGMAS * (np.median(noise) if len(noise) else 0.0), 0))
+
+
+def _errors_s(run: Chromatogram, reference: Chromatogram, alignment: Alignment) -> np.ndarray:
+    """(landmarks, dimensions): how far each lands from its partner."""
+    ours, theirs = run.peaks[alignment.pairs[:, 0]], reference.peaks[alignment.pairs[:, 1]]
+    landed_s = np.column_stack(alignment.to_reference(ours["rt1_s"], ours["rt2_s"]))
+    return np.abs(short_way(landed_s - places(theirs), reference.timing.period_s))
+
+
+def _cosine(one: np.ndarray, other: np.ndarray) -> float:
+    return float(np.vdot(one, other) / max(float(np.linalg.norm(one) * np.linalg.norm(other)), 1e-300))
