@@ -11,11 +11,11 @@ from .settings import Alkane
 
 CANDIDATES = 200
 MIN_ALKANES = 5
+CHAINS_PER_PAIR = 4
 ALKYL_IONS = (43, 57, 71, 85, 99)
 MIN_ALKYL_SHARE = 0.3
 MEMBER_WORTH = 5.0
 """What each member from the third on adds to a chain's score, before its misfits are taken off."""
-CONVINCING = 10.0
 
 
 def find_alkanes(chromatogram: Chromatogram, first_carbon: int, step: int = 1) -> tuple[Alkane, ...]:
@@ -69,29 +69,36 @@ def _best_chain(peaks: np.ndarray, period_s: float) -> list[int]:
     # Any crowded band holds regular chains, but they step over peaks as large as their own.
     rivals = (np.abs(rises_s) < 0.05 * period_s) & (growths > -0.7)
     passed = np.cumsum(np.triu(rivals, 1), axis=1) - rivals
-    links = -_misfit(growths, 0.5) - _misfit(rises_s, 0.04 * period_s) - 1.5 * np.log1p(np.maximum(passed, 0))
+    links = -_misfit(growths, 0.5) - _misfit(rises_s, 0.04 * period_s) - 1.5 * np.log(np.maximum(passed, 1))
     links[gaps_s < 2 * period_s] = -np.inf
 
-    scores, lengths = links.copy(), np.full(links.shape, 2)
-    before, trends = np.full(links.shape, -1), np.zeros(links.shape)
+    # Slot 0 of a pair is the pair alone; the others hold the best chains that end in it.
+    shape = (*links.shape, 1 + CHAINS_PER_PAIR)
+    scores, trends = np.full(shape, -np.inf), np.zeros(shape)
+    lengths, before = np.full(shape, 2), np.zeros(shape, int)
+    scores[..., 0] = links
+    usual_change = np.array([0.15, *[0.04] * CHAINS_PER_PAIR])
     for middle in range(1, len(peaks) - 1):
         early, late = slice(middle), slice(middle + 1, None)
-        trend = log_gaps[middle, late] - log_gaps[early, middle, None]
-        bend_s = rises_s[middle, late] - rises_s[early, middle, None]
-        gain = MEMBER_WORTH + links[middle, late] - _misfit(bend_s, 0.01 * period_s) - (trend / 0.4) ** 2
-        going_on = scores[early, middle, None] - _misfit(trend - trends[early, middle, None], 0.04)
-        starting = links[early, middle, None] - _misfit(trend, 0.15)
-        options = gain + np.where(lengths[early, middle, None] > 2, going_on, starting)
-        best = options.argmax(axis=0)
-        better = np.flatnonzero(options.max(axis=0) > scores[middle, late])
-        first, last = best[better], middle + 1 + better
-        scores[middle, last], trends[middle, last] = options[first, better], trend[first, better]
-        before[middle, last], lengths[middle, last] = first, lengths[first, middle] + 1
+        trend = log_gaps[middle, late, None] - log_gaps[early, middle]
+        bend_s = rises_s[middle, late, None] - rises_s[early, middle]
+        gain = (
+            MEMBER_WORTH + links[middle, late, None] - _misfit(bend_s, 0.01 * period_s) - (trend / 0.4) ** 2
+        )
+        change = _misfit(trend[..., None] - trends[early, middle], usual_change)
+        options = (gain[..., None] + scores[early, middle] - change).reshape(len(trend), -1)
+        best = np.argsort(-options, axis=1)[:, :CHAINS_PER_PAIR]
+        first, slot = np.divmod(best, shape[2])
+        scores[middle, late, 1:] = np.take_along_axis(options, best, 1)
+        trends[middle, late, 1:] = np.take_along_axis(trend, first, 1)
+        before[middle, late, 1:], lengths[middle, late, 1:] = best, lengths[first, middle, slot] + 1
 
     scores[lengths < MIN_ALKANES] = -np.inf
-    if scores.max() < CONVINCING:
+    # A chain is fixed by its first three members, so chance has about n³ tries.
+    if scores.max() < 3 * np.log(len(peaks)):
         return []
-    chain = list(divmod(int(scores.argmax()), len(peaks)))
-    while (member := before[chain[0], chain[1]]) >= 0:
-        chain.insert(0, int(member))
+    *chain, kept = map(int, np.unravel_index(scores.argmax(), shape))
+    while kept:
+        member, kept = divmod(int(before[chain[0], chain[1], kept]), shape[2])
+        chain.insert(0, member)
     return chain

@@ -49,7 +49,8 @@ def warp(
     nodes = segment_ends(len(reference), segment)
     steps = np.arange(len(nodes))
     play = np.minimum(slack * np.minimum(steps, steps[::-1]), reach)
-    path = best_path(trace, reference, nodes, nodes - play, nodes + play, slack, 0.0, TIE_BREAK)
+    centred = trace - trace.mean()  # A high baseline would cost the sliding products their precision.
+    path = best_path(centred, reference, nodes, nodes - play, nodes + play, slack, 0.0, TIE_BREAK)
     points = np.arange(len(reference))
     return np.interp(np.interp(points, nodes, path), points, trace)
 
@@ -84,7 +85,7 @@ def tune(
 
 
 def simplicity(runs: np.ndarray) -> float:
-    """The sum of the singular values' fourth powers at unit sum of squares: 1 if all rows are in proportion."""
+    """The singular values' summed fourth powers at unit sum of squares: 1 if all rows are in proportion."""
     products = runs @ runs.T
     return float((products**2).sum() / max(np.trace(products) ** 2, 1e-300))
 

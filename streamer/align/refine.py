@@ -21,8 +21,8 @@ TARGETS = 400
 NOISE_SIGMAS = 3.0
 LIKENESS_ALONE = 0.8
 """How alike the images must become for a correction to stand without landmarks."""
-TOLERANCE = 0.05
-"""In pixels: a rise in the landmarks' mean error that does not count."""
+TOLERANCE = 0.02
+"""In pixels: a rise in the landmarks' error that does not count."""
 
 
 def refined(
@@ -60,8 +60,10 @@ def refined(
         found = window_correction(ours, theirs, timing, places(targets), chosen_s["window"], reach_s)
     report |= {name: rounded(each) for name, each in (chosen_s | {"reach": reach_s}).items()}
 
-    before = correlation(warped_rows(run, alignment, reference), reference) or 0.0
-    still, objections = Shifts.none(timing), []
+    def likeness(candidate: Alignment) -> float:
+        return correlation(warped_rows(run, candidate, reference), reference) or 0.0
+
+    before, still, objections = likeness(alignment), Shifts.none(timing), []
     for dimensions, correction in (
         (["rt1", "rt2"], found),
         (["rt2"], Correction(still, found.second)),
@@ -69,11 +71,13 @@ def refined(
     ):
         trial = replace(alignment, correction=correction)
         left_s = _errors_s(run, reference, trial)
-        if len(left_s) and (np.mean(left_s - errors_s, axis=0) > TOLERANCE * pixel_s).any():
+        # A solvent line that stays put can outweigh all the peaks in the correlation.
+        peaks_gain = (left_s / pixel_s).sum() < (errors_s / pixel_s).sum() / 2
+        if len(left_s) and (_typical(left_s) > _typical(errors_s) + TOLERANCE * pixel_s).any():
             objections.append("it moves the landmarks away from their partners")
         elif not len(left_s) and _cosine(correction.applied(ours), theirs) < LIKENESS_ALONE:
             objections.append("the images stay unlike each other")
-        elif (correlation(warped_rows(run, trial, reference), reference) or 0.0) < before - 1e-9:
+        elif not peaks_gain and likeness(trial) < before - 1e-9:
             objections.append("it lowers the correlation")
         else:
             residual_s = {"residual": np.median(left_s, axis=0)} if len(left_s) else {}
@@ -100,6 +104,10 @@ def _errors_s(run: Chromatogram, reference: Chromatogram, alignment: Alignment) 
     ours, theirs = run.peaks[alignment.pairs[:, 0]], reference.peaks[alignment.pairs[:, 1]]
     landed_s = np.column_stack(alignment.to_reference(ours["rt1_s"], ours["rt2_s"]))
     return np.abs(short_way(landed_s - places(theirs), reference.timing.period_s))
+
+
+def _typical(errors_s: np.ndarray) -> np.ndarray:
+    return np.array([np.mean(errors_s, axis=0), np.median(errors_s, axis=0)])
 
 
 def _cosine(one: np.ndarray, other: np.ndarray) -> float:

@@ -1,5 +1,7 @@
 """Local window shifting: a window round each of the reference's peaks slides to the highest correlation."""
 
+from itertools import product
+
 import numpy as np
 from scipy.signal import correlate
 
@@ -11,7 +13,9 @@ WINDOW_WIDTHS = 6.0
 LEAST_CORRELATION = 0.7
 FAR_COST = 0.1
 """The correlation that a window gives up to stay near the whole image's shift, at a distance of one reach."""
-MAX_NODES = (200, 32)
+NODES = (100, 48)
+SMOOTHINGS = tuple(product((0.01, 0.04, 0.2), (0.03, 0.12, 0.5)))
+"""Scales to try, as shares of the run and of the period."""
 
 
 def window_correction(
@@ -38,29 +42,44 @@ def window_correction(
     if not good.any():
         return Correction(Shifts.none(timing), Shifts.none(timing))
 
-    scale_s = np.maximum(2 * half * pixel_s, np.array([len(theirs), 1]) * timing.period_s / MAX_NODES)
-    row_step, columns = scale_s[0] / timing.period_s, int(np.ceil(timing.period_s / scale_s[1]))
-    rt2_s = np.arange(columns) * timing.period_s / columns
-    arrivals_s = timing.origin_s + (np.arange(len(theirs) / row_step + 1) * row_step + 0.5) * timing.period_s
-    nodes_s = np.stack(np.broadcast_arrays(arrivals_s[:, None] - rt2_s, rt2_s), axis=-1)
-    targets_s, shifts, trust = targets_s[good], shifts[good], alike[good] - LEAST_CORRELATION
+    first, second = (
+        _smoothed(timing, len(theirs), targets_s[good], each_s, alike[good] - LEAST_CORRELATION, 0.3 * size_s)
+        for each_s, size_s in zip((shifts[good] * pixel_s).T, pixel_s, strict=True)
+    )
+    return Correction(first, second)
 
-    def nearness(places_s: np.ndarray) -> np.ndarray:
-        apart = short_way(places_s[:, None] - targets_s, timing.period_s) / scale_s
-        return (1 + (apart**2).sum(axis=-1)) ** -2
 
-    # A window that has slid onto the wrong peak disagrees with its neighbours.
-    neighbours, weights = nearness(targets_s) * (1 - np.eye(len(trust))) + 1e-12, trust
-    for _ in range(4):
-        errors = shifts - _mean(neighbours * weights, shifts)
-        usual = np.maximum(3 * np.median(np.abs(errors), axis=0), 0.3)
-        weights = trust / (1 + ((errors / usual) ** 2).sum(axis=1)) ** 2
-    field_s = np.array([_mean(nearness(row_s) * weights, shifts) for row_s in nodes_s]) * pixel_s
-    return Correction(*(Shifts(timing, row_step, field_s[..., each]) for each in (0, 1)))
+def _smoothed(
+    timing: Timing, rows: int, targets_s: np.ndarray, shifts_s: np.ndarray, trust: np.ndarray, least_s: float
+) -> Shifts:
+    """A weighted mean of one dimension's shifts, at the scale that best foretells each from the others."""
+    period_s = timing.period_s
+
+    def apart(places_s: np.ndarray) -> np.ndarray:
+        return (short_way(places_s[:, None] - targets_s, period_s) / (rows * period_s, period_s)) ** 2
+
+    def nearness(squares: np.ndarray, scale: tuple[float, float]) -> np.ndarray:
+        return (1 + squares @ np.power(scale, -2)) ** -3
+
+    mutual, fits = apart(targets_s), []
+    for scale in SMOOTHINGS:
+        neighbours, weights = nearness(mutual, scale) * (1 - np.eye(len(trust))) + 1e-30, trust
+        # A window that has slid onto the wrong peak disagrees with its neighbours.
+        for _ in range(3):
+            errors_s = np.abs(shifts_s - _mean(neighbours * weights, shifts_s))
+            weights = trust / (1 + (errors_s / max(4 * np.median(errors_s), least_s)) ** 2) ** 2
+        fits.append((np.sqrt(errors_s).mean(), scale, weights))
+    _, scale, weights = min(fits, key=lambda fit: fit[0])
+
+    row_step, rt2_s = max(rows / NODES[0], 4.0), np.arange(NODES[1]) * period_s / NODES[1]
+    arrivals_s = timing.origin_s + (np.arange(rows / row_step + 1) * row_step + 0.5) * period_s
+    nodes_s = (np.column_stack((arrival_s - rt2_s, rt2_s)) for arrival_s in arrivals_s)
+    field_s = [_mean(nearness(apart(row_s), scale) * weights, shifts_s) for row_s in nodes_s]
+    return Shifts(timing, row_step, np.array(field_s))
 
 
 def _mean(weights: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return weights @ values / weights.sum(axis=1, keepdims=True)
+    return weights @ values / weights.sum(axis=1)
 
 
 def _cut(image: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
