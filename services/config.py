@@ -1,5 +1,6 @@
 """The service's settings: the config file, with the command line's flags on top."""
 
+import shutil
 from dataclasses import fields
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -57,6 +58,21 @@ class Subscription(Feed):
     """Replaces the one that the messages name."""
 
 
+class Notify(Settings):
+    urls: tuple[str, ...] = ()
+    """Apprise URLs."""
+    on_fail: tuple[str, ...] = ()
+    """A program and its arguments. No shell reads them."""
+    on_fail_timeout_s: float = Field(default=60.0, gt=0)
+
+    @field_validator("on_fail")
+    @classmethod
+    def _program_exists(cls, command: tuple[str, ...]) -> tuple[str, ...]:
+        if command and not shutil.which(command[0]):
+            raise ValueError(f"there is no program {command[0]!r}")
+        return command
+
+
 class Config(Settings):
     watch: tuple[Watch, ...] = ()
     feed: Feed | None = None
@@ -65,6 +81,7 @@ class Config(Settings):
     http: str = "127.0.0.1:8350"
     samples: Location | None = None
     methods: dict[str, Method] = Field(default_factory=dict)
+    notify: Notify = Notify()
     stall_s: float = Field(default=60.0, gt=0)
     """A fed run that sends nothing for this long raises `stalled`."""
     workers: int = Field(default=1, ge=1, le=64)

@@ -14,6 +14,13 @@ class Folders:
         self.root = root.absolute()
         self.database = self.root / "store.sqlite"
 
+    @classmethod
+    def existing(cls, root: Path) -> "Folders":
+        folders = cls(root)
+        if not folders.database.is_file():
+            raise SettingsError(f"--out {root}: not a results folder")
+        return folders
+
     def create(self) -> None:
         try:
             for name in ("runs", "journal", "data"):

@@ -5,14 +5,18 @@ import math
 
 import numpy as np
 
+from streamer.chromatogram import Chromatogram
 from streamer.live.period import Period, PeriodEstimator
 from streamer.live.recorder import Recorder
 from streamer.qc.alerts import Alert
+from streamer.qc.drift import DriftMonitor
 from streamer.timing import Timing
 
+from .finalizer.briefing import judged_folder
 from .hub import Hub
 from .journal import JournalReader, ScanDigest
 from .records import Folding, PeriodUsed, Run
+from .store.series import SAME_PERIOD
 from .tables import peak_rows
 
 log = logging.getLogger(__name__)
@@ -21,6 +25,9 @@ FIRST_ESTIMATE_S = 60.0
 ESTIMATE_GROWTH = 1.4
 """Early estimates come at run times that grow by this factor."""
 RECENT_RUNS = 20
+LOOK_MODULATIONS = 2
+SLIP = 0.08
+"""Nobody sets a period that differs from the last by a smaller share."""
 
 
 def _estimated(period: Period) -> PeriodUsed:
@@ -43,6 +50,8 @@ class Follower:
         self._survey_afresh()
         self._recorder: Recorder | None = None
         self._behind = JournalReader(hub.folders.journal(run))
+        self._monitor: DriftMonitor | None = None
+        self._peak_count = 0
         self._alerts: list[Alert] = []
         self._is_settled = False
 
@@ -91,7 +100,9 @@ class Follower:
     def _last_period(self) -> PeriodUsed | None:
         for run in self._hub.store.runs.latest(self.run.instrument, RECENT_RUNS):
             same_method = run.id != self.run.id and run.header.method_name == self.run.header.method_name
-            if same_method and run.folding and run.folding.period and not run.folding.alerts:
+            if same_method and run.folding and run.folding.period:
+                if run.folding.alerts and run.folding.period.source != "estimated":
+                    continue
                 period_s = run.folding.period.period_s
                 if Timing.allows(self._axis[0], period_s):
                     return PeriodUsed(period_s=period_s, source="instrument")
@@ -137,6 +148,18 @@ class Follower:
             is_round = math.isclose(2 * last.period_s, round(2 * last.period_s))
             if is_round and not self._estimator.contradicts(last.period_s):
                 self._period = last.model_copy(update={"measured_s": estimate.measured_s})
+        if last and self._period:
+            self._check_slip(last.period_s, self._period.period_s)
+
+    def _check_slip(self, last_s: float, period_s: float) -> None:
+        run = self.run
+        series = self._hub.store.series.find(run.instrument, run.header.method_name, period_s, run.id)
+        if SAME_PERIOD < abs(period_s / last_s - 1) < SLIP and not (series and series.reference_id):
+            message = (
+                f"The signal repeats every {period_s:.5g} s, where the last run did every {last_s:.5g} s. "
+                "Unless the method was changed, this suggests the modulator's timing."
+            )
+            self._alerts.append(Alert("modulation", "warn", message))
 
     def _fold_more(self, period_s: float) -> bool:
         header = self.run.header
@@ -150,14 +173,41 @@ class Follower:
                 self._hub.folders.data(self.run), timing, header.channel_axis, header.method.live()
             )
             self._behind = JournalReader(self._hub.folders.journal(self.run))
+            self._monitor, self._peak_count = None, 0
             self._hub.announce("folding", self.run, period_s=period_s)
         if (scans := self._behind.read()) is None:
             return False
-        peaks = self._recorder.push(scans)
+        peaks = self._fold_and_watch(self._recorder, scans)
         if len(peaks) and self._hub.listeners:
             at_s = timing.time_s(self._recorder.scans)
             self._hub.announce("peaks", self.run, at_s=at_s, peaks=peak_rows(peaks))
         return True
+
+    def _fold_and_watch(self, recorder: Recorder, scans: np.ndarray) -> np.ndarray:
+        """Drift is looked at on fixed scans, so that the time of an alert does not depend on the messages."""
+        if not (monitor := self._monitor or self._new_monitor(recorder.timing.period_s)):
+            self._peak_count += len(peaks := recorder.push(scans))
+            return peaks
+        self._monitor, step, found = monitor, LOOK_MODULATIONS * recorder.timing.points, []
+        for piece in np.split(scans, range(step - recorder.scans % step, len(scans), step)):
+            found.append(recorder.push(piece))
+            self._peak_count += len(found[-1])
+            if recorder.scans % step == 0 and monitor.is_due(self._peak_count):
+                if alert := monitor.look(recorder.so_far()):
+                    self._hub.raise_alert(self.run, alert)
+        return np.concatenate(found)
+
+    def _new_monitor(self, period_s: float) -> DriftMonitor | None:
+        hub, run, method = self._hub, self.run, self.run.header.method
+        series = hub.store.series.find(run.instrument, run.header.method_name, period_s, run.id)
+        folder = judged_folder(hub, run, series.reference_id) if series else None
+        if folder is None or run.header.is_backlog or not method.qc.retention_drift.enabled:
+            return None
+        try:
+            return DriftMonitor(Chromatogram.load(folder), method.alignment, method.qc.retention_drift)
+        except FileNotFoundError:
+            # The reference is just being replaced by its next take.
+            return None
 
     def _outcome(self) -> Folding:
         if self._period and self._recorder and self._recorder.scans:

@@ -10,6 +10,7 @@ from streamer.qc.alerts import Alert
 
 from .config import Config
 from .folders import Folders
+from .notices import Notices
 from .records import Run
 from .samples import SampleSheet
 from .store import Store
@@ -27,6 +28,7 @@ class Hub:
         self.folders.create()
         self._lock = self.folders.lock()
         self.store = Store(self.folders.database)
+        self.notices = Notices(self.store, config.notify)
         self.listeners: list[Callable[[Event], None]] = []
         self.new_scans, self.new_stage = threading.Event(), threading.Event()
         """Wake the processor and the finalizer."""
@@ -41,11 +43,18 @@ class Hub:
             listener(event)
 
     def raise_alert(self, run: Run, alert: Alert) -> None:
-        if news := self.store.alerts.put(run.id, alert):
+        if not run.header.method.qc.is_enabled(alert.rule):
+            return
+        with self.store.transaction():
+            news = self.store.alerts.put(run.id, alert)
+            self.notices.raised(run, alert)
+        if news:
             log.warning("%s: %s (%s): %s", run.label, alert.rule, alert.severity, alert.message)
             self.announce("alert", run, **news)
 
     def withdraw_alerts(self, run: Run, rules: Collection[str]) -> None:
-        for alert in self.store.alerts.withdraw(run.id, rules):
-            log.info("%s: %s no longer holds", run.label, alert["rule"])
-            self.announce("alert_withdrawn", run, **alert)
+        with self.store.transaction():
+            for alert in self.store.alerts.withdraw(run.id, rules):
+                self.notices.withdrawn(run, alert["rule"])
+                log.info("%s: %s no longer holds", run.label, alert["rule"])
+                self.announce("alert_withdrawn", run, **alert)

@@ -46,6 +46,8 @@ class Header(Record):
     phase_s: float | None = None
     sample_type: SampleType | None = None
     uid: str | None = None
+    is_backlog: bool = False
+    """An old file, which says nothing about the instrument today."""
     method_name: str
     method: Method
 
@@ -115,6 +117,7 @@ class Run(Record):
     folding: Folding | None
     judged_take: int | None
     reference_id: int | None
+    series_id: int | None
     report: dict[str, Any] | None
     """The content of run.json."""
     started_at: str

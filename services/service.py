@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .config import Config
+from .delivery import delivery_loops
 from .engine import Engine
 from .publisher import Publisher
 from .sources.feed import FeedSource
@@ -40,8 +41,8 @@ def running(out: Path, config: Config) -> Iterator[Service]:
         feed = FeedSource(engine.hub, config.feed) if config.feed else None
         subscriptions = [FeedSource(engine.hub, subscription) for subscription in config.subscribe]
         watchers = [Watcher(engine.hub, watch) for watch in config.watch]
-        web = WebServer(engine, listener)
-        for loop in (*([feed] if feed else []), *subscriptions, *watchers, web):
+        web, couriers = WebServer(engine, listener), delivery_loops(engine.hub)
+        for loop in (*([feed] if feed else []), *subscriptions, *watchers, *couriers, web):
             engine.add(loop)
         yield Service(engine, web.url, feed.endpoint if feed else None)
 

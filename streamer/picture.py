@@ -46,7 +46,8 @@ def chromatogram_png(chromatogram: Chromatogram, title: str) -> bytes:
     axes = figure.add_axes((0.045, 0.08, 0.875, 0.86))
     norm = AsinhNorm(linear_width=knee, vmin=-0.5 * knee, vmax=top)
     shown = axes.imshow(image.T, norm=norm, origin="lower", aspect="auto", extent=extent)
-    axes.scatter(peaks["rt1_s"] / 60, peaks["rt2_s"], s=14, facecolors="none", edgecolors="#ff5a4d", lw=0.7)
+    size = 16 if len(peaks) < 1000 else 7
+    axes.scatter(peaks["rt1_s"] / 60, peaks["rt2_s"], s=size, c="#e8112d", edgecolors="white", lw=0.4)
     axes.set(xlim=extent[:2], ylim=extent[2:], xlabel="First dimension (min)", ylabel="Second dimension (s)")
     axes.set_title(f"{title}: {len(peaks)} peaks, period {timing.period_s:.5g} s", parse_math=False)
     decades = [10.0**power for power in range(math.ceil(math.log10(knee)), math.floor(math.log10(top)) + 1)]

@@ -99,9 +99,13 @@ class Served:
         except (urllib.error.URLError, ConnectionError):
             return False
 
-    def get(self, route):
+    def post(self, route, content, **headers):
+        return self.get(route, json.dumps(content).encode(), **{"Content-Type": "application/json"} | headers)
+
+    def get(self, route, body=None, **headers):
+        request = urllib.request.Request(f"http://{self.http}{route}", body, headers)
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with opener.open(f"http://{self.http}{route}", timeout=30) as response:
+        with opener.open(request, timeout=30) as response:
             body = response.read()
         return json.loads(body) if "json" in response.headers["content-type"] else body.decode()
 

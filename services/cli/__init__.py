@@ -4,6 +4,7 @@ import os
 import sqlite3
 import sys
 import threading
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -11,7 +12,7 @@ import typer
 import streamer
 from streamer.errors import SettingsError, StreamerError
 
-from . import demo, inspect, process, replay, serve, simulate
+from . import demo, inspect, process, reference, replay, serve, simulate
 from .output import complain
 
 app = typer.Typer(
@@ -21,7 +22,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for command in (demo.demo, process.process, serve.serve, replay.replay, simulate.simulate, inspect.inspect):
+COMMANDS: tuple[Callable[..., None], ...] = (
+    *(demo.demo, process.process, serve.serve, replay.replay, simulate.simulate, inspect.inspect),
+    *(reference.reference, reference.alkanes, reference.notify),
+)
+for command in COMMANDS:
     app.command()(command)
 
 

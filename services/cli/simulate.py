@@ -8,7 +8,7 @@ from . import flags
 FAULT_HELP = (
     "A fault and its first run, e.g. drift@4. Faults: drift, trend, trimmed, timing, response, baseline, "
     "noise, peak_shape, modulation, missed_injection, blank, carryover, saturation, signal_gap, truncated, "
-    "outlier."
+    "outlier, modulator_off."
 )
 
 

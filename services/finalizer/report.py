@@ -33,6 +33,13 @@ def failure(run: Run, cause: str | None = None) -> Judgement:
     return Judgement(csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0)))), alerts)
 
 
+def _status(run: Run, judgement: Judgement) -> str:
+    assert run.ending
+    if not judgement.metrics:
+        return "failed"
+    return "truncated" if any(alert.rule == "truncated" for alert in judgement.alerts) else run.ending.status
+
+
 def run_report(
     run: Run,
     judgement: Judgement,
@@ -48,10 +55,11 @@ def run_report(
         "instrument": run.instrument,
         "run": run.name,
         "revision": (run.report or {}).get("revision", 0) + 1,
-        "status": ending.status if judgement.metrics else "failed",
+        "status": _status(run, judgement),
         "verdict": verdict_of(judgement.alerts),
         "alerts": alerts,
         "sample_type": sample_type,
+        "conditioning": judgement.is_conditioning,
         "scans": run.folding.scans,
         "rate_hz": (ending.rate_hz or header.rate_hz) if header.format else None,
         "start_s": (header.start_s if ending.start_s is None else ending.start_s) if header.format else None,

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
-from streamer.align.alignment import align
+from streamer.align.alignment import Alignment, align
 from streamer.chromatogram import Chromatogram
 from streamer.files import save_arrays
 from streamer.msp import msp_records
 
 from ..journal import JournalReader
 from ..records import Run
-from ..tables import csv_bytes, peak_columns
-from .verdict import aligned_positions
+from .verdict import table_csv
 
 COMPOUNDS_FILE = "compounds.npz"
 
@@ -57,11 +56,12 @@ def resolve(job: ResolveJob) -> dict[str, bytes]:
             f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
         ]
         files["spectra.msp"] = "".join(msp_records(names, chromatogram.channels, spectra)).encode()
-    alignment = None
+    method, alignment = run.header.method, Alignment()
     if job.reference_folder:
-        alignment = align(chromatogram, Chromatogram.load(job.reference_folder), run.header.method.alignment)
-    aligned = aligned_positions(table, alignment, is_reference=run.reference_id == run.id)
-    return files | {"compounds.csv": csv_bytes(peak_columns(table, aligned))}
+        alignment = align(chromatogram, Chromatogram.load(job.reference_folder), method.alignment)
+    return files | {
+        "compounds.csv": table_csv(table, chromatogram, method, alignment, run.reference_id == run.id)
+    }
 
 
 def warm_up() -> None:

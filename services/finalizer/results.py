@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from streamer.files import write_whole
+from streamer.qc.case import Norms
 
 from ..hub import Hub
 from ..records import Run, Stage
@@ -22,11 +23,12 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
     with hub.store.transaction():
         if not runs.is_current(run):
             return
-        reference_id = _settle_reference(hub, job, judgement)
+        reference_id = _settle_series(hub, job, judgement)
         standing = {alert["rule"] for alert in hub.store.alerts.of_run(run.id)}
         hub.withdraw_alerts(run, standing - {alert.rule for alert in judgement.alerts})
         for alert in judgement.alerts:
             hub.raise_alert(run, alert)
+        hub.notices.cleared(run, judgement.cleared)
         reference = runs.get(reference_id).name if reference_id else None
         report = run_report(run, judgement, hub.store.alerts.of_run(run.id), job.sample_type, reference)
         if run.judged_take != run.take:
@@ -34,7 +36,14 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
                 (results / name).unlink(missing_ok=True)
         write_whole(results / "peaks.csv", judgement.peaks_csv)
         _write_report(hub, run, report)
-        runs.update(run.id, stage=Stage.JUDGED, judged_take=run.take, reference_id=reference_id)
+        runs.update(
+            run.id,
+            stage=Stage.JUDGED,
+            judged_take=run.take,
+            reference_id=reference_id,
+            series_id=job.series_id,
+        )
+        hub.notices.judged(run, report)
         if report["status"] == "failed":
             close_run(hub, run)
     hub.folders.drop_earlier_takes(run)
@@ -42,20 +51,39 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
     hub.announce("result", run, **report)
 
 
-def _settle_reference(hub: Hub, job: VerdictJob, judgement: Judgement) -> int | None:
-    """Record a new reference, and have the runs that stood on an outdated one judged again."""
-    run, runs, references = job.run, hub.store.runs, hub.store.references
-    was_reference, is_reference = job.reference_id == run.id, judgement.is_reference
-    is_new_take = run.judged_take != run.take
-    if (was_reference and not is_reference) or (is_new_take and not was_reference):
-        references.retire(run)
-    if is_reference and not was_reference:
-        assert run.folding and run.folding.period
-        references.choose(run, run.folding.period.period_s)
-    if is_new_take or (was_reference and not is_reference):
-        for run_id in runs.judged_against(run):
-            runs.rejudge(run_id)
-    return run.id if is_reference else None if was_reference else job.reference_id
+def _settle_series(hub: Hub, job: VerdictJob, judgement: Judgement) -> int | None:
+    """Record what the run means for its series, and return its reference.
+
+    Runs that stood on an earlier take of it, or on it though it proved unfit, are judged again.
+    """
+    run, store = job.run, hub.store
+    for series in store.series.resting_on(run.id):
+        is_own, is_new_take = series.id == job.series_id, run.judged_take != run.take
+        # One that the user chose after the run was judged stands for as long as the run has a chromatogram.
+        is_fit = (
+            judgement.is_reference if is_own else bool(judgement.metrics) and series.first_run_id > run.id
+        )
+        lost_reference = series.reference_id == run.id and not is_fit
+        lost_anchor = series.anchor_id == run.id and not (is_own and judgement.is_anchor)
+        if is_new_take or lost_reference or lost_anchor:
+            series.reference_id = None if lost_reference else series.reference_id
+            series.anchor_id, series.norms = None, Norms()
+            store.series.save(series)
+            for later in store.runs.of_series(series.id):
+                if later.id > run.id:
+                    store.runs.rejudge(later.id)
+    if job.series_id is None:
+        return None
+    series = store.series.get(job.series_id)
+    if judgement.is_reference:
+        series.reference_id = run.id
+    is_first_anchor = judgement.is_anchor and series.anchor_id is None
+    if is_first_anchor:
+        series.anchor_id = run.id
+    if judgement.norms and (is_first_anchor or not judgement.is_anchor):
+        series.norms = judgement.norms
+    store.series.save(series)
+    return series.reference_id
 
 
 def publish_files(hub: Hub, run: Run, files: dict[str, bytes], **learnt: Any) -> None:

@@ -4,13 +4,13 @@ import logging
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 from ..hub import Hub
 from ..loop import Loop, cause_of
 from ..records import Run, Stage
 from . import present, resolve, verdict
+from .briefing import judged_folder, verdict_job
 from .present import PresentJob
 from .report import failure
 from .resolve import ResolveJob
@@ -85,24 +85,11 @@ class Finalizer(Loop):
             self._work[run.id] = Work(run.epoch)
         return self._work[run.id]
 
-    def _reference_folder(self, run: Run, reference_id: int | None) -> Path | None:
-        if reference_id is None or reference_id == run.id:
-            return None
-        reference = self._runs.get(reference_id)
-        return self._hub.folders.data(reference, reference.judged_take)
-
     def _start_verdict(self, run: Run) -> None:
         if any(worker.job and worker.job.run.instrument == run.instrument for worker in self._judges):
             return
-        assert run.folding
-        hub, period, errors = self._hub, run.folding.period, self._work_on(run).errors["verdict"]
-        reference = hub.store.references.for_run(run, period.period_s) if period else None
-        reference_id = reference.run_id if reference else None
-        paths = hub.folders.data(run), hub.folders.journal(run)
-        job = VerdictJob(
-            run, hub.samples.sample_type(run), *paths, reference_id, self._reference_folder(run, reference_id)
-        )
-        if period is None or len(errors) >= TRIES:
+        hub, errors, job = self._hub, self._work_on(run).errors["verdict"], verdict_job(self._hub, run)
+        if job.series_id is None or len(errors) >= TRIES:
             publish_verdict(hub, job, failure(run, errors[-1] if errors else None))
             del self._work[run.id]
             self.wake.set()
@@ -119,7 +106,7 @@ class Finalizer(Loop):
         if "picture" in due and (worker := _free([self._presenter], run)):
             worker.submit(present.present, PresentJob(run, folders.data(run)))
         if "deconvolution" in due and (worker := _free(self._resolvers, run)):
-            reference_folder = self._reference_folder(run, run.reference_id)
+            reference_folder = judged_folder(self._hub, run, run.reference_id)
             fits = len(work.errors["deconvolution"]) < TRIES - 1
             worker.submit(
                 resolve.resolve,

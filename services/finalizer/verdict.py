@@ -1,5 +1,6 @@
 """The first job: align a run, judge it and make peaks.csv. It must be quick."""
 
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,90 +8,139 @@ from typing import Any
 import numpy as np
 
 from streamer.align.alignment import Alignment, align
+from streamer.align.columns import extra_columns
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
-from streamer.qc.alerts import Alert, SampleType, verdict_of
-from streamer.qc.drift import drift_alert
+from streamer.method import Method
+from streamer.qc.alerts import Alert, SampleType
+from streamer.qc.assess import assess
+from streamer.qc.case import Case, Earlier, Norms
+from streamer.quantify.places import peaks_at
 
 from ..journal import JournalReader
 from ..records import Run
 from ..tables import csv_bytes, peak_columns, plain
 
-MIN_REFERENCE_PEAKS = 5
 REPROCESSED = "reprocessed"
 
 
 @dataclass(frozen=True)
 class VerdictJob:
+    """Each folder is None where there is no such run, other than this one."""
+
     run: Run
     sample_type: SampleType
     folder: Path
     journal: Path
-    reference_id: int | None
-    reference_folder: Path | None
-    """None while the run's instrument and method have no other run as their reference."""
+    series_id: int | None = None
+    reference: Path | None = None
+    anchor: Path | None = None
+    previous: Path | None = None
+    history: list[Earlier] = field(default_factory=list)
+    norms: Norms = field(default_factory=Norms)
 
 
 @dataclass(frozen=True)
 class Judgement:
     peaks_csv: bytes
     alerts: list[Alert]
+    cleared: set[str] = field(default_factory=set)
     is_reference: bool = False
+    is_anchor: bool = False
+    is_conditioning: bool = False
     drift: dict[str, Any] | None = None
     alignment: dict[str, Any] | None = None
     metrics: dict[str, Any] = field(default_factory=dict)
+    norms: Norms | None = None
 
 
-def aligned_positions(table: np.ndarray, alignment: Alignment | None, is_reference: bool) -> tuple[Any, Any]:
-    if is_reference:
-        return table["rt1_s"], table["rt2_s"]
-    if alignment is None:
-        return np.full(len(table), np.nan), np.full(len(table), np.nan)
-    return alignment.to_reference(table["rt1_s"], table["rt2_s"])
+def table_csv(
+    table: np.ndarray, run: Chromatogram, method: Method, alignment: Alignment, is_reference: bool
+) -> bytes:
+    """Peaks or compounds, with their places on the reference's axes."""
+    places = table["rt1_s"], table["rt2_s"]
+    columns = peak_columns(table, places if is_reference else alignment.to_reference(*places))
+    extra = extra_columns(table, None if is_reference else alignment, run, method.alignment)
+    return csv_bytes(columns | {name: values.tolist() for name, values in extra.items()})
 
 
-def judge(job: VerdictJob) -> Judgement:
-    run, method = job.run, job.run.header.method
-    assert run.ending and run.folding
-    chromatogram = Chromatogram.load(job.folder)
+def _chromatogram(job: VerdictJob) -> Chromatogram:
+    chromatogram, method = Chromatogram.load(job.folder), job.run.header.method
     if method.is_offline and not (job.folder / REPROCESSED).exists():
         from streamer.offline.reprocess import reprocess
 
         chromatogram = reprocess(chromatogram, lambda: JournalReader(job.journal), method)
         (job.folder / REPROCESSED).touch()
-    peaks = chromatogram.peaks
-    alerts = list(run.folding.alerts)
-    if run.ending.status == "truncated":
-        alerts.append(Alert("truncated", "fail", f"The run is incomplete: {run.ending.reason}."))
-    missing = [f"{run.folding.missing_scans:,} scans are missing"] if run.folding.missing_scans else []
-    if problems := run.ending.problems or missing:
-        alerts.append(Alert("signal_gap", "warn", "; ".join(problems)))
-    metrics = {
-        "peaks": len(peaks),
-        "total_volume": peaks["volume"].sum(),
-        "noise": np.median(chromatogram.noise),
-    }
+    return chromatogram
 
-    is_usable = (
-        job.sample_type != "blank" and len(peaks) >= MIN_REFERENCE_PEAKS and verdict_of(alerts) != "fail"
+
+def _target_volumes(case: Case, method: Method) -> dict[str, float]:
+    if not method.targets or (case.reference and case.alignment.drift is None):
+        return {}
+    rt1_s, rt2_s = np.array([(target.rt1_s, target.rt2_s) for target in method.targets]).T
+    if case.reference:
+        rt1_s, rt2_s = case.alignment.from_reference(rt1_s, rt2_s)
+    found = peaks_at(rt1_s, rt2_s, case.run.peaks, case.run.timing.period_s)
+    volumes = np.append(case.run.peaks["volume"], math.nan)[found]
+    is_due = rt1_s < case.run.timing.time_s(case.run.scans)
+    return {target.name: float(volumes[n]) for n, target in enumerate(method.targets) if is_due[n]}
+
+
+def _case(job: VerdictJob) -> Case:
+    run, method = job.run, job.run.header.method
+    assert run.ending and run.folding
+    chromatogram = _chromatogram(job)
+    case = Case(
+        chromatogram,
+        job.sample_type,
+        method.qc,
+        started_at=run.started_at,
+        is_provisional=run.ending.provisional,
+        cut_short=run.ending.reason if run.ending.status == "truncated" else None,
+        missing_s=run.folding.missing_scans / chromatogram.timing.rate_hz,
+        problems=run.ending.problems,
+        previous=Chromatogram.load(job.previous) if job.previous else None,
+        history=job.history,
+        norms=job.norms,
     )
-    is_reference = job.reference_folder is None and is_usable
-    alignment, drift = None, None
-    summary: dict[str, Any] = {"reason": None if is_reference else "there is no reference yet"}
+    if job.reference:
+        case.reference = Chromatogram.load(job.reference)
+        case.alignment = align(chromatogram, case.reference, method.alignment)
+    if job.anchor and job.anchor == job.reference:
+        case.anchor, case.anchor_alignment = case.reference, case.alignment
+    elif job.anchor:
+        case.anchor = Chromatogram.load(job.anchor)
+        case.anchor_alignment = align(chromatogram, case.anchor, type(method.alignment)())
+    case.target_volumes = _target_volumes(case, method)
+    return case
+
+
+def judge(job: VerdictJob) -> Judgement:
+    assert job.run.folding
+    case = _case(job)
+    outcome, alignment = assess(case, job.run.folding.alerts), case.alignment
+    is_reference = case.reference is None and outcome.may_be_reference
+    drift, summary = alignment.drift._asdict() if alignment.drift else None, alignment.summary()
     if is_reference:
-        drift = {"rt1_s": 0.0, "rt2_s": 0.0, "matched": len(peaks)}
-    if job.reference_folder:
-        reference = Chromatogram.load(job.reference_folder)
-        alignment = align(chromatogram, reference, method.alignment)
-        summary = alignment.summary()
-        if alignment.drift:
-            drift = alignment.drift._asdict()
-            before, after = correlations(chromatogram, alignment, reference)
-            summary |= {"correlation_before": before, "correlation_after": after}
-        if alert := drift_alert(alignment, chromatogram.timing.period_s, method.qc.retention_drift):
-            alerts.append(alert)
-    peaks_csv = csv_bytes(peak_columns(peaks, aligned_positions(peaks, alignment, is_reference)))
-    return Judgement(peaks_csv, alerts, is_reference, plain(drift), plain(summary), plain(metrics))
+        drift, summary = (
+            {"rt1_s": 0.0, "rt2_s": 0.0, "matched": len(case.run.peaks)},
+            summary | {"reason": None},
+        )
+    if case.reference:
+        before, after = correlations(case.run, alignment, case.reference)
+        summary |= {"correlation_before": before, "correlation_after": after}
+    return Judgement(
+        table_csv(case.run.peaks, case.run, job.run.header.method, alignment, is_reference),
+        outcome.alerts,
+        outcome.cleared,
+        is_reference,
+        is_anchor=case.anchor is None and job.sample_type == "qc" and outcome.may_be_anchor,
+        is_conditioning=outcome.is_conditioning,
+        drift=plain(drift),
+        alignment=plain(summary),
+        metrics=plain(outcome.metrics),
+        norms=outcome.norms,
+    )
 
 
 def warm_up() -> None:

@@ -20,6 +20,7 @@ from .identity import Look, fingerprint
 SETTLE_S = 1.0
 """How long a file must stand still to count as copied, where its format or its age shows that it is whole."""
 READ_SLICE_S = 0.1
+BACKLOG_AGE_S = 24 * 3600.0
 PATIENCE = 6
 """Quiet times for which a file that is locked, empty or only a header may stay so."""
 
@@ -104,6 +105,8 @@ class WatchedFile:
     def _start(self, reader: Reader | None) -> None:
         name, run = run_name(self.path), self.opened.run if self.opened else self.resumes
         header = file_header(self._hub, "folder", self.path, self._watch.method_for(name), reader)
+        is_backlog = self._was_old and time.time() - self.look.modified_ns / 1e9 > BACKLOG_AGE_S
+        header = header.model_copy(update={"is_backlog": is_backlog})
         with self._hub.store.transaction():
             if run:
                 self.opened = retake_run(self._hub, run, header)

@@ -5,13 +5,15 @@ from pathlib import Path
 from .alerts import Alerts
 from .database import Database
 from .ledger import Ledger
-from .references import References
+from .outbox import Conditions, Outbox
 from .runs import Runs
+from .series import AllSeries
 
 
 class Store:
     def __init__(self, path: Path) -> None:
         self.database = database = Database(path)
         self.runs, self.alerts = Runs(database), Alerts(database)
-        self.references, self.ledger = References(database), Ledger(database)
+        self.series, self.ledger = AllSeries(database), Ledger(database)
+        self.outbox, self.conditions = Outbox(database), Conditions(database)
         self.transaction, self.close = database.transaction, database.close

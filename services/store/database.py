@@ -26,6 +26,7 @@ MIGRATIONS = (
         started_at TEXT NOT NULL,
         judged_take INTEGER,
         reference_id INTEGER,
+        series_id INTEGER,
         ending TEXT,
         folding TEXT,
         report TEXT,
@@ -33,6 +34,7 @@ MIGRATIONS = (
     );
     CREATE INDEX runs_by_stage ON runs (stage);
     CREATE INDEX runs_by_instrument ON runs (instrument, id);
+    CREATE INDEX runs_by_series ON runs (series_id, id);
     CREATE INDEX runs_by_name ON runs (instrument, given_name, claim);
     CREATE TABLE alerts (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
@@ -45,15 +47,40 @@ MIGRATIONS = (
         withdrawn_at TEXT,
         UNIQUE (run_id, rule)
     );
-    CREATE TABLE reference_runs (
+    CREATE TABLE series (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         instrument TEXT NOT NULL,
         method TEXT NOT NULL,
         period_s REAL NOT NULL,
-        run_id INTEGER NOT NULL REFERENCES runs,
-        chosen_at TEXT NOT NULL,
-        note TEXT
+        first_run_id INTEGER NOT NULL,
+        opened_at TEXT NOT NULL,
+        note TEXT,
+        reference_id INTEGER REFERENCES runs,
+        anchor_id INTEGER REFERENCES runs,
+        norms TEXT NOT NULL DEFAULT '{}'
     );
+    CREATE TABLE conditions (
+        instrument TEXT NOT NULL,
+        rule TEXT NOT NULL,
+        severity TEXT NOT NULL,
+        first_run_id INTEGER NOT NULL,
+        last_run_id INTEGER NOT NULL,
+        since TEXT NOT NULL,
+        PRIMARY KEY (instrument, rule)
+    );
+    CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        channel TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        title TEXT NOT NULL,
+        body TEXT NOT NULL,
+        once TEXT UNIQUE,
+        queued_at TEXT NOT NULL,
+        tries INTEGER NOT NULL DEFAULT 0,
+        due_s REAL NOT NULL DEFAULT 0,
+        closed_at TEXT
+    );
+    CREATE INDEX outbox_open ON outbox (channel, id) WHERE closed_at IS NULL;
     CREATE TABLE ledger (
         instrument TEXT NOT NULL,
         path BLOB NOT NULL,

@@ -2,7 +2,7 @@
 
 import itertools
 import json
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
@@ -11,6 +11,16 @@ from ..records import Header, Run, Stage, now
 from .database import Database
 
 JSON_COLUMNS = ("header", "ending", "folding", "report")
+
+
+class Summary(NamedTuple):
+    id: int
+    name: str
+    started_at: str
+    sample_type: str
+    verdict: str
+    metrics: dict[str, float]
+    """Those that are known."""
 
 
 class Runs:
@@ -106,11 +116,23 @@ class Runs:
     def provisional(self, instrument: str) -> list[Run]:
         return self._select("instrument = ? AND json_extract(ending, '$.provisional')", instrument)
 
-    def judged_against(self, reference: Run) -> list[int]:
+    def of_series(self, series_id: int, before: int = 1 << 62, limit: int = -1) -> list[Summary]:
+        """The last judged runs, oldest first."""
         rows = self._database.execute(
-            "SELECT id FROM runs WHERE reference_id = ?1 AND id != ?1", reference.id
+            "SELECT id, name, started_at, json_extract(report, '$.sample_type', '$.verdict', '$.metrics') "
+            "FROM runs WHERE series_id = ? AND id < ? ORDER BY id DESC LIMIT ?",
+            *(series_id, before, limit),
         )
-        return [row["id"] for row in rows]
+        summaries = []
+        for run_id, name, started_at, facts in reversed(rows):
+            sample_type, verdict, metrics = json.loads(facts)
+            known = {key: value for key, value in metrics.items() if value is not None}
+            summaries.append(Summary(run_id, name, started_at, sample_type, verdict, known))
+        return summaries
+
+    def count_judged_after(self, run: Run) -> int:
+        sql = "SELECT count(*) FROM runs WHERE instrument = ? AND id > ? AND judged_take IS NOT NULL"
+        return int(self._database.value(sql, run.instrument, run.id))
 
     def instruments(self) -> list[str]:
         return [row[0] for row in self._database.execute("SELECT DISTINCT instrument FROM runs ORDER BY 1")]

@@ -2,22 +2,35 @@
 
 from typing import Annotated, Any
 
-from fastapi import FastAPI, Query, Response
+from fastapi import FastAPI, Query, Request, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from pydantic import Field
 
 import streamer
+from streamer.errors import StreamerError
+from streamer.settings import Settings
 
+from ..config import DEFAULT
 from ..engine import Engine
+from ..references import control_charts, describe_series, set_reference
+from .guard import Guard
 from .metrics import Metrics
 
 Limit = Annotated[int | None, Query(ge=1, le=1 << 31, description="Only so many, counted from the newest.")]
 Offset = Annotated[int, Query(ge=0, le=1 << 31, description="Leave out so many of the newest.")]
 
 
-def make_app(engine: Engine) -> FastAPI:
+class ReferenceChoice(Settings):
+    instrument: str = DEFAULT
+    run: str | None = Field(default=None, description="Without it, the next usable run.")
+    note: str = Field(default="", max_length=2000)
+
+
+def make_app(engine: Engine, is_loopback: bool) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="gcxgc-streamer", version=streamer.__version__, docs_url=None, redoc_url=None)
+    app.add_middleware(Guard, is_loopback=is_loopback)
     store, registry = engine.hub.store, CollectorRegistry()
     registry.register(Metrics(engine))
 
@@ -43,5 +56,24 @@ def make_app(engine: Engine) -> FastAPI:
     ) -> list[dict[str, Any]]:
         """Alerts, oldest first, those of running runs too."""
         return store.alerts.listed(instrument, limit or -1, offset)
+
+    @app.get("/api/references")
+    def references(instrument: str = DEFAULT) -> list[dict[str, Any]]:
+        """An instrument's references, oldest first, with their notes."""
+        return [describe_series(store, series) for series in store.series.of_instrument(instrument)]
+
+    @app.post("/api/references", status_code=201)
+    def new_reference(choice: ReferenceChoice) -> dict[str, Any]:
+        """Set a new reference and start a new baseline period. Earlier verdicts stay."""
+        return describe_series(store, set_reference(store, choice.instrument, choice.run, choice.note))
+
+    @app.get("/api/charts")
+    def charts(instrument: str = DEFAULT, last: Annotated[int, Query(ge=1)] = 5) -> list[dict[str, Any]]:
+        """The control charts under each of an instrument's last references."""
+        return [control_charts(store, series) for series in store.series.of_instrument(instrument)[-last:]]
+
+    @app.exception_handler(StreamerError)
+    def refuse(request: Request, error: StreamerError) -> JSONResponse:
+        return JSONResponse({"detail": str(error)}, 400)
 
     return app

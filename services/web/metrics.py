@@ -9,8 +9,6 @@ from prometheus_client.registry import Collector
 from ..engine import Engine
 from ..records import Stage
 
-RECENT_RUNS = 20
-
 
 class Metrics(Collector):
     def __init__(self, engine: Engine) -> None:
@@ -49,6 +47,9 @@ class Metrics(Collector):
         for name, stage in (("fold", Stage.LIVE), ("verdict", Stage.FOLDED), ("deconvolution", Stage.JUDGED)):
             queue.add_metric([name], self._store.runs.count_ended_at(stage))
         yield queue
+        yield GaugeMetricFamily(
+            "gcxgc_outbox_messages", "Notifications not yet delivered.", self._store.outbox.waiting()
+        )
         errors = sum(loop.errors for loop in engine.loops)
         yield CounterMetricFamily("gcxgc_errors", "Errors inside the service.", errors)
         free = shutil.disk_usage(engine.hub.folders.root).free

@@ -1,5 +1,6 @@
 """Running the web app in a thread of the service."""
 
+import ipaddress
 import os
 import socket
 
@@ -28,7 +29,11 @@ class WebServer(Loop):
         host, port = listener.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         config = uvicorn.Config(
-            make_app(engine), log_config=None, log_level="error", lifespan="off", timeout_graceful_shutdown=1
+            make_app(engine, ipaddress.ip_address(host).is_loopback),
+            log_config=None,
+            log_level="error",
+            lifespan="off",
+            timeout_graceful_shutdown=1,
         )
         self._server, self._listener = uvicorn.Server(config), listener
 

@@ -1,22 +1,140 @@
-"""The `retention_drift` rule."""
+"""Retention: `retention_drift`, during a run and after it, and `retention_trend`."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..align.alignment import Alignment
+from ..align.alignment import Alignment, align
+from ..align.settings import AlignSettings
+from ..chromatogram import Chromatogram
 from .alerts import Alert
-from .settings import DriftLimits
+from .metrics import shift_metrics
+from .settings import RetentionDrift, RetentionTrend
+
+DIMENSIONS = "first", "second"
+TREND_WINDOWS = 5, 8, 12, 20, 32
+TREND_T = 4.0
+"""Standard errors by which a slope must differ from none."""
+LEAST_SCATTER, LEAST_CREEP = 0.05, 0.45
+"""In limits: the scatter that no instrument is trusted to beat, and the smallest creep that matters."""
 
 
-def drift_alert(alignment: Alignment, period_s: float, limits: DriftLimits) -> Alert | None:
-    if alignment.drift is None:
-        return None
-    sizes_s = np.percentile(np.abs(alignment.shifts_s), 90, axis=0)
-    limits_s = np.array([limits.rt1_periods, limits.rt2_percent / 100]) * period_s
-    excess = (sizes_s / limits_s).max()
-    if excess <= 1:
-        return None
-    message = (
-        f"Retention moved by {sizes_s[0]:.1f} s (limit {limits_s[0]:.1f} s) in the first dimension "
-        f"and {1000 * sizes_s[1]:.0f} ms (limit {1000 * limits_s[1]:.0f} ms) in the second."
+def limits_s(period_s: float, rule: RetentionDrift) -> np.ndarray:
+    return np.array([rule.rt1_periods, rule.rt2_percent / 100]) * period_s
+
+
+def _amount(value_s: float, dimension: int) -> str:
+    return f"{abs(value_s):.1f} s" if dimension == 0 else f"{1000 * abs(value_s):.0f} ms"
+
+
+def _likely_cause(first: float, second: float, second_shifts_s: np.ndarray) -> str:
+    """From the signed shifts, in limits."""
+    moved = [abs(each) > max(0.5, 0.25 * max(abs(first), abs(second))) for each in (first, second)]
+    low, middle, high = np.percentile(second_shifts_s, [10, 50, 90])
+    if all(moved) and first > 0 and second > 0:
+        return "Both dimensions late suggests low carrier flow or a leak."
+    if all(moved) and first < 0 and second < 0:
+        return "Both dimensions early suggests higher flow or pressure, or a shorter column."
+    if moved[0] and first < 0:
+        return "An early first dimension suggests a trimmed column, or lost stationary phase."
+    if moved[0]:
+        return "A late first dimension suggests a slow oven, a late injection or low flow."
+    if high - low < 0.5 * abs(middle):
+        return "A constant offset in the second dimension suggests the modulator's timing."
+    return (
+        f"A stretch of the second dimension suggests a {'colder' if second > 0 else 'warmer'} second "
+        "oven, or an ageing second column."
     )
-    return Alert("retention_drift", "fail" if excess > 2 else "warn", message)
+
+
+def drift_excess(alignment: Alignment, period_s: float, rule: RetentionDrift) -> float:
+    shifts_s = np.array(list(shift_metrics(alignment).values()) or [math.nan])
+    return float(np.max(np.abs(shifts_s) / limits_s(period_s, rule)))
+
+
+def drift_alert(
+    alignment: Alignment, period_s: float, rule: RetentionDrift, at_s: float | None = None
+) -> Alert | None:
+    if not (severity := rule.severity(drift_excess(alignment, period_s, rule))):
+        return None
+    shifts_s, limits = np.array(list(shift_metrics(alignment).values())), limits_s(period_s, rule)
+    moves = [
+        f"{_amount(shift_s, n)} {'late' if shift_s > 0 else 'early'} in the {DIMENSIONS[n]} dimension "
+        f"(limit {_amount(limits[n], n)})"
+        for n, shift_s in enumerate(shifts_s)
+    ]
+    cause = _likely_cause(shifts_s[0] / limits[0], shifts_s[1] / limits[1], alignment.shifts_s[:, 1])
+    message = f"Peaks elute {' and '.join(moves)}, by {len(alignment.pairs)} landmarks. {cause}"
+    return Alert("retention_drift", severity, message, at_s)
+
+
+class DriftMonitor:
+    """Matches a running injection to the reference, again each time it has markedly more peaks."""
+
+    FIRST_LOOK_PEAKS = 8
+    GROWTH = 1.25
+    SURE_EXCESS = 1.5
+    """A smaller excess must show in two looks running."""
+
+    def __init__(self, reference: Chromatogram, settings: AlignSettings, rule: RetentionDrift) -> None:
+        self._reference, self._settings, self._rule = reference, settings, rule
+        self._due_peaks, self._was_beyond, self._has_failed = float(self.FIRST_LOOK_PEAKS), False, False
+
+    def is_due(self, peaks: int) -> bool:
+        return peaks >= self._due_peaks and not self._has_failed
+
+    def look(self, so_far: Chromatogram) -> Alert | None:
+        self._due_peaks = max(len(so_far.peaks) + 2, self.GROWTH * len(so_far.peaks))
+        at_s, period_s = so_far.timing.time_s(so_far.scans), so_far.timing.period_s
+        alignment = align(so_far, self._reference, self._settings, until_s=at_s)
+        excess = drift_excess(alignment, period_s, self._rule)
+        is_sure, self._was_beyond = excess > self.SURE_EXCESS or self._was_beyond, excess > 1
+        alert = drift_alert(alignment, period_s, self._rule, at_s) if is_sure else None
+        self._has_failed = alert is not None and alert.severity == "fail"
+        return alert
+
+
+def _creep(shifts: np.ndarray) -> tuple[float, float] | None:
+    """The present level and the slope a run, in limits, of the clearest trend away from the reference."""
+    runs = np.flatnonzero(np.isfinite(shifts))
+    values = shifts[runs]
+    if len(values) < TREND_WINDOWS[0]:
+        return None
+    # Successive differences give the scatter whatever the trend.
+    scatter = max(np.diff(values).std(ddof=1) / math.sqrt(2), LEAST_SCATTER)
+    needed = TREND_T * (1 + 2 / len(values))
+    best = None
+    for window in sorted({min(window, len(values)) for window in TREND_WINDOWS}):
+        ago = runs[-window:] - runs[-1]
+        slope, level = np.polyfit(ago, values[-window:], 1)
+        t = slope * np.sign(level) * math.sqrt(window) * ago.std() / scatter
+        if t > needed and min(abs(level), abs(slope * ago[0])) > LEAST_CREEP:
+            needed, best = t, (float(level), float(slope))
+    return best
+
+
+def trend_alert(
+    shifts_s: Sequence[tuple[float, float]], period_s: float, drift: RetentionDrift, rule: RetentionTrend
+) -> Alert | None:
+    """`shifts_s` has a row for each injection since the reference, this one last; NaN where unknown."""
+    limits, forecasts = limits_s(period_s, drift), []
+    for dimension, shifts in enumerate((np.array(shifts_s) / limits).T):
+        if creep := _creep(shifts):
+            forecasts.append((max(1, round((1 - abs(creep[0])) / abs(creep[1]))), dimension, *creep))
+    if not forecasts or min(forecasts)[0] > rule.horizon_runs:
+        return None
+    runs, n, level, slope = min(forecasts)
+    step = f"{abs(slope) * limits[n]:.2f} s" if n == 0 else f"{1000 * abs(slope) * limits[n]:.1f} ms"
+    message = (
+        f"The {DIMENSIONS[n]} dimension creeps {'later' if slope > 0 else 'earlier'} by {step} a "
+        "run and stands at "
+        f"{_amount(level * limits[n], n)}. At this rate it reaches the limit of {_amount(limits[n], n)} "
+        f"in about {runs} run{'s' * (runs > 1)}. "
+        + (
+            "This suggests a growing leak, such as a worn septum."
+            if slope > 0
+            else "This suggests loss of stationary phase."
+        )
+    )
+    return Alert("retention_trend", "warn", message)

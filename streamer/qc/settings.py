@@ -1,15 +1,100 @@
-"""The method's QC limits."""
+"""The method's QC limits. docs/qc.md gives the reasons for the defaults."""
 
 from pydantic import Field
 
 from ..settings import Settings
+from .alerts import Severity
 
 
-class DriftLimits(Settings):
+class Rule(Settings):
+    enabled: bool = True
+
+
+class Limited(Rule):
+    fail_factor: float = Field(default=2.0, ge=1)
+    """It warns beyond its limit, and fails beyond this many times the limit."""
+
+    def severity(self, excess: float) -> Severity | None:
+        """`excess` is in limits; NaN, for what is not known, raises nothing."""
+        return None if not excess > 1 else "fail" if excess > self.fail_factor else "warn"
+
+
+class RetentionDrift(Limited):
     rt1_periods: float = Field(default=1.0, gt=0)
     rt2_percent: float = Field(default=2.0, gt=0)
     """Of the period."""
 
 
+class RetentionTrend(Rule):
+    horizon_runs: int = Field(default=20, ge=1)
+
+
+class MissedInjection(Rule):
+    percent: float = Field(default=2.0, gt=0, lt=100)
+
+
+class Response(Limited):
+    percent: float = Field(default=20.0, gt=0)
+
+
+class Carryover(Limited):
+    percent: float = Field(default=0.5, gt=0)
+    fail_factor: float = Field(default=10.0, ge=1)
+
+
+class BaselineRise(Limited):
+    percent: float = Field(default=100.0, gt=0)
+    fail_factor: float = Field(default=10.0, ge=1)
+
+
+class NoiseRise(Limited):
+    percent: float = Field(default=100.0, gt=0)
+    fail_factor: float = Field(default=5.0, ge=1)
+
+
+class PeakShape(Limited):
+    width_percent: float = Field(default=25.0, gt=0)
+    tailing_percent: float = Field(default=20.0, gt=0)
+    fail_factor: float = Field(default=4.0, ge=1)
+
+
+class Saturation(Rule):
+    peaks: int = Field(default=0, ge=0)
+
+
+class SignalGap(Rule):
+    seconds: float = Field(default=0.0, ge=0)
+
+
+class Truncated(Rule):
+    percent: float = Field(default=10.0, gt=0, lt=100)
+
+
+class Outlier(Rule):
+    percent: float = Field(default=10.0, gt=0)
+
+
 class QcSettings(Settings):
-    retention_drift: DriftLimits = DriftLimits()
+    conditioning_runs: int = Field(default=0, ge=0)
+    baseline_runs: int = Field(default=10, ge=5, le=100)
+
+    retention_drift: RetentionDrift = RetentionDrift()
+    retention_trend: RetentionTrend = RetentionTrend()
+    missed_injection: MissedInjection = MissedInjection()
+    response: Response = Response()
+    carryover: Carryover = Carryover()
+    baseline: BaselineRise = BaselineRise()
+    noise: NoiseRise = NoiseRise()
+    peak_shape: PeakShape = PeakShape()
+    saturation: Saturation = Saturation()
+    modulation: Rule = Rule()
+    signal_gap: SignalGap = SignalGap()
+    stalled: Rule = Rule()
+    truncated: Truncated = Truncated()
+    unreadable: Rule = Rule()
+    outlier: Outlier = Outlier()
+    recovery: Response = Response()
+
+    def is_enabled(self, rule: str) -> bool:
+        setting = getattr(self, rule, None)
+        return not isinstance(setting, Rule) or setting.enabled

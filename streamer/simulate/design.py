@@ -53,6 +53,8 @@ class Conditions(Settings):
     stretch2: float = 1.0
     response: float = 1.0
     """Scales the compounds; 0 is a blank."""
+    amounts: dict[int, float] = Field(default_factory=dict)
+    """Scales single compounds, by their number."""
     peak_scatter: float = 0.0
     """The relative standard deviation of single compounds' volumes."""
     exchanged: float = 0.0

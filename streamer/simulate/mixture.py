@@ -72,6 +72,7 @@ def injected_mixture(design: Design, conditions: Conditions) -> Mixture:
     for name, values in vars(nominal).items():
         values[exchanged] = getattr(others, name)[exchanged]
     response = conditions.response * rng.lognormal(0.0, conditions.peak_scatter, design.compounds)
+    response[list(conditions.amounts)] *= list(conditions.amounts.values())
     return Mixture(
         rt1_s=nominal.rt1_s * conditions.stretch1 + conditions.shift1_s,
         unwrapped_rt2_s=nominal.unwrapped_rt2_s * conditions.stretch2 + conditions.shift2_s,

@@ -35,6 +35,7 @@ FAULTS = {
     "noise": Fault("four times the noise", True, lambda *_: {"noise": 4.0}),
     "peak_shape": Fault("wider peaks that tail", True, lambda *_: {"width": 1.4, "tailing": 3.0}),
     "modulation": Fault("the modulator's period is 5 % long", False, lambda *_: {"period": 1.05}),
+    "modulator_off": Fault("nothing is modulated", False, lambda *_: {"width": 70.0}),
     "missed_injection": Fault("nothing injected", False, lambda *_: {"response": 0.0, "solvent": 0.0}),
     "blank": Fault("a clean blank; no fault", False, lambda *_: {"response": 0.0}),
     "carryover": Fault("a blank with 3 % of the sample", False, lambda *_: {"response": 0.03}),

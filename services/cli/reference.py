@@ -1,0 +1,85 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from streamer.errors import SettingsError
+
+from . import flags
+
+
+def reference(
+    out: flags.Out,
+    run: Annotated[str | None, Argument(metavar="[RUN]", help="The run that is to be the reference.")] = None,
+    take_next: Annotated[bool, Option("--next", help="Take the next usable run.")] = False,
+    most_similar: Annotated[
+        bool, Option("--most-similar", help="Take the run most like the others.")
+    ] = False,
+    note: Annotated[str, Option(metavar="TEXT", help="Why; shown on the control charts.")] = "",
+    instrument: flags.Instrument = "default",
+) -> None:
+    """Set a new reference and baseline period, as after maintenance; or list those so far."""
+    from ..folders import Folders
+    from ..names import printable, safe_name
+    from ..references import describe_series, most_similar_run, set_reference
+    from ..store import Store
+
+    if sum((run is not None, take_next, most_similar)) > 1:
+        raise SettingsError("give one of RUN, --next and --most-similar")
+    folders, instrument = Folders.existing(out), safe_name(instrument)
+    store = Store(folders.database)
+    if most_similar:
+        run = most_similar_run(store, folders, instrument).name
+    if run is not None or take_next:
+        set_reference(store, instrument, run, note)
+    for series in store.series.of_instrument(instrument):
+        facts = describe_series(store, series)
+        chosen = facts["reference"] or "(the next usable run)"
+        print(
+            printable(
+                f"{series.opened_at[:19]}  {series.method}, {series.period_s:.5g} s  {chosen}  "
+                f"{series.note or ''}"
+            )
+        )
+
+
+def alkanes(
+    out: flags.Out,
+    run: Annotated[str, Argument(metavar="RUN", help="A processed run of n-alkanes.")],
+    first_carbon: Annotated[int, Option(metavar="N", min=1, help="The carbon number of the first alkane.")],
+    instrument: flags.Instrument = "default",
+) -> None:
+    """Print a run's alkane ladder, to paste into a method for retention indices."""
+    from streamer.align.alkanes import find_alkanes, ladder_toml
+    from streamer.chromatogram import Chromatogram
+    from streamer.errors import InputError
+
+    from ..folders import Folders
+    from ..names import safe_name
+    from ..store import Store
+
+    folders = Folders.existing(out)
+    found = Store(folders.database).runs.named(safe_name(instrument), run)
+    if not (found and found.report and found.report["status"] != "failed"):
+        raise InputError(f"{out}: no results for the run {run!r} of the instrument {instrument!r}")
+    print(ladder_toml(find_alkanes(Chromatogram.load(folders.data(found, found.judged_take)), first_carbon)))
+
+
+def notify(config: Annotated[Path, Option(metavar="FILE", help="The service's config.")]) -> None:
+    """Send a test message to every channel in the config."""
+    from typer import Exit
+
+    from ..config import load_config
+    from ..delivery import channels
+    from .output import complain
+
+    if not (found := channels(load_config(config).notify)):
+        raise SettingsError(f"{config}: there are no notify.urls")
+    failures = 0
+    for channel in found:
+        if cause := channel.send("test", "gcxgc-streamer: test", "Alerts will reach you here."):
+            complain(f"{channel.name}: {cause}")
+            failures += 1
+        else:
+            print(f"{channel.name}: sent")
+    raise Exit(1 if failures else 0)

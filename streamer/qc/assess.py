@@ -1,0 +1,72 @@
+"""Judging a run: its metrics, the rules, and what it adds to the norms."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from . import outlier
+from .alerts import Alert, verdict_of
+from .case import Case, Earlier, Norms
+from .charts import CHARTS, ChartLimits
+from .metrics import Metrics, compared_metrics, own_metrics, paired, ratio
+from .rules import ALWAYS, RULES
+
+MIN_REFERENCE_PEAKS = 6
+UNFIT_FOR_REFERENCE = {"modulation", "missed_injection", "signal_gap", "truncated", "stalled"}
+
+
+class Assessment(NamedTuple):
+    metrics: Metrics
+    alerts: list[Alert]
+    cleared: set[str]
+    """The rules that were applied and found nothing."""
+    is_conditioning: bool
+    may_be_reference: bool
+    may_be_anchor: bool
+    norms: Norms
+
+
+def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
+    """`known_alerts` are those that were raised while the run was folded."""
+    settings, run = case.settings, case.run
+    case.metrics = own_metrics(run)
+    if case.reference:
+        case.reference_metrics = own_metrics(case.reference)
+        case.metrics |= compared_metrics(run, case.reference, case.alignment)
+    if case.sample_type == "qc" and case.anchor:
+        case.metrics["response_ratio"] = ratio(*paired(run, case.anchor, case.anchor_alignment), "volume")
+
+    is_conditioning = case.reference is None and len(case.history) < settings.conditioning_runs
+    outcomes = {rule.__name__: rule(case) for rule in (ALWAYS if is_conditioning else RULES)}
+    outcomes |= {
+        alert.rule: alert for alert in known_alerts if not isinstance(outcomes.get(alert.rule), Alert)
+    }
+    outcomes = {rule: outcome for rule, outcome in outcomes.items() if outcome and settings.is_enabled(rule)}
+    alerts = [outcome for outcome in outcomes.values() if isinstance(outcome, Alert)]
+    raised = {alert.rule for alert in alerts}
+
+    is_sound = not (
+        is_conditioning or case.cut_short or raised & UNFIT_FOR_REFERENCE or verdict_of(alerts) == "fail"
+    )
+    is_usable = is_sound and case.sample_type != "blank" and len(run.peaks) >= MIN_REFERENCE_PEAKS
+    may_be_anchor = is_usable and case.sample_type == "qc"
+    norms = _learn(case, may_be_anchor, passed=is_sound and not alerts)
+    cleared = {"unreadable", *outcomes} - raised
+    return Assessment(case.metrics, alerts, cleared, is_conditioning, is_usable, may_be_anchor, norms)
+
+
+def _learn(case: Case, may_be_anchor: bool, passed: bool) -> Norms:
+    norms, needed = case.norms.model_copy(deep=True), case.settings.baseline_runs
+    if may_be_anchor and case.anchor is None:
+        norms.target_volumes = {name: volume for name, volume in case.target_volumes.items() if volume > 0}
+        norms.profiles = {case.started_at: [0.0] * len(outlier.profile_peaks(case.run))}
+    elif passed and case.anchor and case.anchor_alignment.drift and len(norms.profiles) < needed:
+        row = outlier.profile(case.run, case.anchor, case.anchor_alignment).tolist()
+        norms.profiles[case.started_at] = [value if math.isfinite(value) else None for value in row]
+    good = [run for run in (*case.history, Earlier(case.started_at, passed, case.metrics)) if run.passed]
+    for name in CHARTS.keys() - norms.charts.keys():
+        runs = [run for run in good if math.isfinite(run.metrics.get(name, math.nan))][:needed]
+        if len(runs) == needed:
+            values = [run.metrics[name] for run in runs]
+            norms.charts[name] = ChartLimits.of(values, runs[0].started_at, runs[-1].started_at)
+    return norms

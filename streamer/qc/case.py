@@ -1,0 +1,61 @@
+"""All that is known when a run is judged."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pydantic import BaseModel, Field
+
+from ..align.alignment import Alignment
+from ..chromatogram import Chromatogram
+from .alerts import SampleType
+from .charts import ChartLimits
+from .metrics import Metrics
+from .settings import QcSettings
+
+
+class Earlier(NamedTuple):
+    """An earlier run since the reference was set."""
+
+    started_at: str
+    passed: bool
+    metrics: Metrics
+
+
+class Norms(BaseModel):
+    """What has been learnt since the reference was set. Each part is frozen once it is complete."""
+
+    charts: dict[str, ChartLimits] = Field(default_factory=dict)
+    profiles: dict[str, list[float | None]] = Field(default_factory=dict)
+    """Of the baseline period's QC runs, by their start."""
+    target_volumes: dict[str, float] = Field(default_factory=dict)
+    """In the first QC run."""
+
+
+@dataclass
+class Case:
+    run: Chromatogram
+    sample_type: SampleType
+    settings: QcSettings
+    started_at: str = ""
+    is_provisional: bool = False
+    cut_short: str | None = None
+    """Why the source knows that the run is incomplete."""
+    missing_s: float = 0.0
+    problems: tuple[str, ...] = ()
+    reference: Chromatogram | None = None
+    alignment: Alignment = field(default_factory=lambda: Alignment("there is no reference yet"))
+    anchor: Chromatogram | None = None
+    """The first good QC run, which later ones are held against. Often the reference itself."""
+    anchor_alignment: Alignment = field(default_factory=Alignment)
+    previous: Chromatogram | None = None
+    """The last injection that was no blank."""
+    history: list[Earlier] = field(default_factory=list)
+    norms: Norms = field(default_factory=Norms)
+    target_volumes: dict[str, float] = field(default_factory=dict)
+    """NaN for a target that was not found."""
+    metrics: Metrics = field(default_factory=dict)
+    reference_metrics: Metrics = field(default_factory=dict)
+
+    def metric(self, name: str) -> float:
+        return self.metrics.get(name, math.nan)

@@ -1,0 +1,47 @@
+"""Simulated sequences through the service's own stages, one after the other, without its processes."""
+
+from streamer.services.config import Config
+from streamer.services.finalizer.briefing import verdict_job
+from streamer.services.finalizer.results import close_run, publish_verdict
+from streamer.services.finalizer.verdict import judge
+from streamer.services.follower import Follower
+from streamer.services.hub import Hub
+from streamer.services.intake import start_run
+from streamer.services.records import Ending, Header, Stage
+
+from streamer.simulate import Design, SimulatedRun
+from streamer.simulate.sequence import plan_sequence
+
+DESIGN = Design(period_s=4.0, rate_hz=60.0, duration_s=640.0, compounds=110, streaks=1, seed=11)
+
+
+class Lab:
+    def __init__(self, out, design=DESIGN, notify=None, **method):
+        self.design = design
+        self.hub = Hub(out, Config.model_validate({"methods": {"default": method}, "notify": notify or {}}))
+
+    def inject(self, name, conditions=None, design=None, **ending):
+        """Returns the run's report."""
+        hub, simulated = self.hub, SimulatedRun(design or self.design, conditions)
+        channels = None if simulated.channels is None else simulated.channels.tolist()
+        facts = {"source": "feed", "location": "", "format": "feed", "method_name": "default"}
+        header = Header(
+            **facts, rate_hz=simulated.timing.rate_hz, channels=channels, method=hub.config.method("default")
+        )
+        opened = start_run(hub, "default", name, header)
+        for chunk in simulated.chunks():
+            opened.append(chunk)
+        opened.stop(Ending(reason="the test ends it", **ending))
+        follower = Follower(hub, opened.run)
+        while isinstance(folding := follower.step(opened.run), bool):
+            pass
+        hub.store.runs.update(opened.run.id, stage=Stage.FOLDED, folding=folding)
+        while due := hub.store.runs.next_to_judge():
+            job = verdict_job(hub, due[0])
+            publish_verdict(hub, job, judge(job))
+            close_run(hub, due[0])
+        return hub.store.runs.get(opened.run.id).report
+
+    def sequence(self, runs, *faults, kind="qc"):
+        for name, conditions, _ in plan_sequence(self.design, runs, faults, kind):
+            yield self.inject(name, conditions)
