@@ -47,6 +47,7 @@ def alkanes(
     out: flags.Out,
     run: Annotated[str, Argument(metavar="RUN", help="A processed run of n-alkanes.")],
     first_carbon: Annotated[int, Option(metavar="N", min=1, help="The carbon number of the first alkane.")],
+    step: Annotated[int, Option(metavar="N", min=1, help="2 for a mix of even alkanes.")] = 1,
     instrument: flags.Instrument = "default",
 ) -> None:
     """Print a run's alkane ladder, to paste into a method for retention indices."""
@@ -62,7 +63,11 @@ def alkanes(
     found = Store(folders.database).runs.named(safe_name(instrument), run)
     if not (found and found.report and found.report["status"] != "failed"):
         raise InputError(f"{out}: no results for the run {run!r} of the instrument {instrument!r}")
-    print(ladder_toml(find_alkanes(Chromatogram.load(folders.data(found, found.judged_take)), first_carbon)))
+    print(
+        ladder_toml(
+            find_alkanes(Chromatogram.load(folders.data(found, found.judged_take)), first_carbon, step)
+        )
+    )
 
 
 def notify(config: Annotated[Path, Option(metavar="FILE", help="The service's config.")]) -> None:

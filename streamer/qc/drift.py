@@ -36,6 +36,7 @@ def _likely_cause(first: float, second: float, second_shifts_s: np.ndarray) -> s
         return "Both dimensions late suggests low carrier flow or a leak."
     if all(moved) and first < 0 and second < 0:
         return "Both dimensions early suggests higher flow or pressure, or a shorter column."
+    moved[0] = abs(first) > abs(second)
     if moved[0] and first < 0:
         return "An early first dimension suggests a trimmed column, or lost stationary phase."
     if moved[0]:

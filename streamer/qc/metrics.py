@@ -24,11 +24,10 @@ def _percentile(values: np.ndarray, percent: float, least: int = 1) -> float:
 
 
 def _is_thresholded(run: Chromatogram) -> bool:
-    """An export that zeroes its background shows neither noise nor dropouts."""
-    return (
-        not abs(_percentile(run.baseline, 35)) > 3 * _percentile(run.noise, 35)
-        and np.mean(run.baseline == 0) > 0.2
-    )
+    """An export that zeroes what is below a threshold shows no noise."""
+    is_zero = run.baseline == 0
+    hovers = _percentile(np.abs(run.baseline[~is_zero]), 25) < 5 * _percentile(run.noise, 50)
+    return bool(is_zero.mean() > (0.05 if hovers else 0.5))
 
 
 def background(run: Chromatogram, modulations: int) -> Metrics:
@@ -45,15 +44,14 @@ def background(run: Chromatogram, modulations: int) -> Metrics:
 
 def _dead_s(run: Chromatogram) -> float:
     """Time within the run, padding apart, for which the signal read zero or stood still."""
-    if _is_thresholded(run):
-        return 0.0
     is_flat = np.concatenate([~block.any(axis=1) for block in run.image_blocks()])
-    stands_high = abs(_percentile(run.baseline, 50)) > 10 * _percentile(run.noise, 50)
-    is_dead = (is_flat | ((run.baseline == 0) & stands_high)) & np.isfinite(run.baseline)
-    alive = np.flatnonzero(~is_dead & np.isfinite(run.baseline))
-    if len(alive) < 0.5 * run.modulations or not len(alive):
-        return 0.0
-    return float(is_dead[alive[0] : alive[-1]].sum() * run.timing.period_s)
+    is_dead = (is_flat | (run.baseline == 0)) & np.isfinite(run.baseline)
+    edges = np.flatnonzero(np.diff(is_dead, prepend=False, append=False)).reshape(-1, 2)
+    # A signal that only hovers about an export's threshold has not dropped out.
+    stands_high = np.abs(run.baseline) > 10 * run.noise
+    inside = [(first, end) for first, end in edges if first > 0 and end < run.modulations]
+    dead = sum(end - first for first, end in inside if stands_high[first - 1] and stands_high[end])
+    return float(dead * run.timing.period_s) if is_dead.mean() < 0.5 else 0.0
 
 
 def _unmodulated_volume(run: Chromatogram) -> float:
