@@ -2,11 +2,12 @@
 
 from .lines import read_text
 from .opening import RUN_SUFFIXES, open_run, run_name, signal_file
-from .reader import Incomplete, Reader, ReadOptions, Rewritten, RunInfo
+from .reader import Incomplete, PeakTable, Reader, ReadOptions, Rewritten, RunInfo
 
 __all__ = [
     "RUN_SUFFIXES",
     "Incomplete",
+    "PeakTable",
     "ReadOptions",
     "Reader",
     "Rewritten",

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..jit import kernel
+from .marks import run_state
 from .reader import Incomplete, Piece, Reader, ReadOptions, Rewritten, RunInfo, read_bytes, report
 
 TIMES_AT, INTERVAL_AT, UNIT_AT, SIGNAL_AT, SCALE_AT, DATA_AT = 0x11A, 0x101A, 0x104C, 0x1075, 0x127C, 0x1800
@@ -61,6 +62,16 @@ class ChReader(Reader):
             signal=_string(header, SIGNAL_AT) or path.stem,
             unit=_string(header, UNIT_AT) or None,
         )
+
+    def end_mark(self) -> str | None:
+        try:
+            is_whole = self._stated_end()[1] <= 1.5 and 0 <= self.path.stat().st_size - self._offset <= 2
+        except (OSError, struct.error):
+            return None
+        return run_state(self.path).end_mark if is_whole else None
+
+    def awaits_mark(self) -> bool:
+        return run_state(self.path).is_running
 
     def _read(self, final: bool) -> list[Piece] | None:
         if self.path.stat().st_size < self._offset:

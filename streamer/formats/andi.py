@@ -11,46 +11,36 @@ import numpy as np
 
 from ..errors import InputError
 from .clock import MAX_HEAD_ROWS, Clock, learn_steps, roundest_rate
+from .masses import MassAxis
 from .netcdf import Dataset, Variable, open_dataset
 from .reader import CHUNK_VALUES, Incomplete, Piece, Reader, ReadOptions, RunInfo, report
 
 BLOCK_SCANS = 1 << 16
 MAX_SCAN_POINTS = 1 << 22
-MAX_MASS = 20_000
-MASS_EDGE = 0.3  # unit mass m takes m - 0.3 up to m + 0.7, as organic ions are heavier than nominal
 NULL = -9999.0
 SPECTRA = ("scan_index", "point_count", "mass_values", "intensity_values")
 
 
 class Spectra:
-    """Sparse mass spectra, binned to unit mass. Opening goes through the masses once to find their range."""
+    """Sparse mass spectra. Opening goes through the masses once to find their channels."""
 
-    def __init__(self, path: Path, variables: dict[str, Variable], scans: int) -> None:
+    def __init__(
+        self, path: Path, variables: dict[str, Variable], scans: int, mass_bin: float | None
+    ) -> None:
         self._path = path
         self._index, self._count, self._mass, self._intensity = (variables[name] for name in SPECTRA)
+        self._axis = MassAxis(path, mass_bin)
         self.scans = 0  # those whose points are all in the file
-        low, high = math.inf, -math.inf
         for counts, first, picks in self._batches(min(scans, self._index.present, self._count.present), 1):
-            masses = self._unit_masses(first, picks)
-            masses = masses[masses >= 0]
-            low, high = masses.min(initial=low), masses.max(initial=high)
+            self._axis.add(_gather(self._mass, first, picks))
             self.scans += len(counts)
-        if high > MAX_MASS:
-            raise InputError(f"{path}: holds m/z {high:g}; the limit is {MAX_MASS:,}")
-        self.channels = np.arange(low, high + 1) if low <= high else np.empty(0)
+        self.channels = self._axis.channels
 
     def blocks(self) -> Iterator[np.ndarray]:
-        width = len(self.channels)
-        for counts, first, picks in self._batches(self.scans, width):
-            columns = self._unit_masses(first, picks) - self.channels[0]
-            intensities = _gather(self._intensity, first, picks)
-            cells = np.repeat(np.arange(len(counts)) * width, counts) + columns
-            known = (columns >= 0) & np.isfinite(intensities)
-            dense = np.bincount(cells[known].astype(np.intp), intensities[known], len(counts) * width)
-            yield dense.reshape(-1, width).astype(np.float32)
-
-    def _unit_masses(self, first: int, picks: np.ndarray) -> np.ndarray:
-        return np.floor(_gather(self._mass, first, picks) + MASS_EDGE)
+        for counts, first, picks in self._batches(self.scans, len(self.channels)):
+            yield self._axis.dense(
+                counts, _gather(self._mass, first, picks), _gather(self._intensity, first, picks)
+            )
 
     def _batches(self, scans: int, width: int) -> Iterator[tuple[np.ndarray, int, np.ndarray]]:
         """Runs of whole scans: their point counts, and their points' places counted from a first one."""
@@ -102,7 +92,7 @@ class AndiReader(Reader):
         channels = None
         if not chromatography and self._stamps and all(name in variables for name in SPECTRA):
             promised = self._stamps.size
-            spectra = Spectra(path, variables, _written(self._stamps))
+            spectra = Spectra(path, variables, _written(self._stamps), options.mass_bin)
             count, channels, self._blocks = spectra.scans, spectra.channels, spectra.blocks()
         elif trace and (chromatography or self._stamps):
             promised = trace.size

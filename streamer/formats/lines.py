@@ -40,12 +40,12 @@ def is_text(head: bytes) -> bool:
     return sum(char < " " and char not in "\t\n\r\f\x1a" for char in text) <= len(text) / 100
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """A small text file, such as a sample sheet or method, in any encoding and with "\\n" line ends."""
     with readable(path):
-        data = read_bytes(path, 0, MAX_TEXT_BYTES + 1)
-    if len(data) > MAX_TEXT_BYTES or not is_text(data[:4096]):
-        raise InputError(f"{path}: not a text file of under {MAX_TEXT_BYTES >> 20} MB")
+        data = read_bytes(path, 0, min(path.stat().st_size, max_bytes) + 1)
+    if len(data) > max_bytes or not is_text(data[:4096]):
+        raise InputError(f"{path}: not a text file of under {max_bytes >> 20} MB")
     text = _decoder(encoding_of(data)).decode(data, final=True).translate(WESTERN)
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 

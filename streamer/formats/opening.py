@@ -9,7 +9,8 @@ from importlib import import_module
 from pathlib import Path
 
 from ..errors import InputError
-from .lines import is_text
+from .lines import encoding_of, is_text
+from .peak_table import PeakTableReader, find_header
 from .reader import Incomplete, Reader, ReadOptions, choose_signal, read_bytes, readable
 
 RUN_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".asc", ".arw", ".cdf", ".nc", ".ch", ".d"})
@@ -97,5 +98,7 @@ def _recognise(path: Path, head: bytes) -> Callable[[Path, ReadOptions, bool], R
             raise InputError(f"{path}: {refusal}")
     if not found and not is_text(head):
         raise InputError(f"{path}: not a chromatogram: neither text, ANDI netCDF nor an Agilent .ch file")
+    if not found and find_header(re.sub(r"\r\n?", "\n", head.decode(encoding_of(head), "replace"))):
+        return PeakTableReader
     module, name = found or ("text", "TextReader")
     return getattr(import_module(f".{module}", __package__), name)

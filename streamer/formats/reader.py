@@ -8,13 +8,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, Literal
+from typing import Literal
 
 import numpy as np
 
 from ..errors import InputError, SettingsError
 
 CHUNK_VALUES = 1 << 19
+MAX_CHANNELS = 20_000
 MAX_PROBLEMS = 20
 SECONDS = {"s": 1.0, "min": 60.0, "ms": 1e-3}
 
@@ -39,8 +40,16 @@ class ReadOptions:
     time_unit: Literal["s", "min", "ms"] | None = None
     decimal: Literal[".", ","] | None = None
     signal: str | None = None
+    mass_bin: float | None = None
+    """The width of a mass channel; unit mass by default."""
+    period_s: float | None = None
+    """Used only for a folded matrix that does not show its own."""
 
     def __post_init__(self) -> None:
+        if self.mass_bin is not None and not 1e-6 <= self.mass_bin <= 100:
+            raise SettingsError(f"--mass-bin must be from 0.000001 to 100, not {self.mass_bin}")
+        if self.period_s is not None and not 0 < self.period_s < math.inf:
+            raise SettingsError(f"--period must be above 0, not {self.period_s}")
         if self.rate_hz is not None and not 0 < self.rate_hz < math.inf:
             raise SettingsError(f"--rate must be above 0, not {self.rate_hz}")
         if self.start_s is not None and not math.isfinite(self.start_s):
@@ -65,10 +74,22 @@ class RunInfo:
     unit: str | None = None
 
 
+@dataclass(frozen=True)
+class PeakTable:
+    """Peaks that other software found, as PEAK_DTYPE in order of `rt1_s`. Volumes keep the table's unit."""
+
+    peaks: np.ndarray
+    spectra: np.ndarray | None
+    """(peaks, channels). Each adds up to its peak's volume, or is zero where the table has none."""
+    channels: np.ndarray | None
+    period_s: float | None
+
+
 class Reader(ABC):
     """One signal of one run. The counts and findings describe what has been read so far."""
 
-    follows: ClassVar[bool] = False
+    follows = False
+    peak_table: PeakTable | None = None
     info: RunInfo
 
     def __init__(self, path: Path, growing: bool) -> None:
@@ -98,6 +119,14 @@ class Reader(ABC):
             if pieces is None:
                 return
             self._ready.extend(pieces)
+
+    def end_mark(self) -> str | None:
+        """Why the vendor says that the run has ended. None until all that was announced has been read."""
+        return None
+
+    def awaits_mark(self) -> bool:
+        """Whether the vendor's files say that the run is still being acquired."""
+        return False
 
     def checksum(self) -> str:
         """SHA-256 of the signal file."""

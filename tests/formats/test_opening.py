@@ -51,7 +51,6 @@ def test_real_runs_have_their_axis_from_the_start(name, count, rate_hz, start_s)
 @pytest.mark.parametrize(
     "pattern",
     [
-        "peak_tables/*/*",
         "made/*.truth.*",
         "real/*/*_p[te]*s*.csv",
         "spectra/**/*.msp",
