@@ -11,4 +11,4 @@ def pytest_sessionstart(session):
         from streamer.live.pipeline import compile_kernels
 
         compile_kernels()
-        compile_deconvolution()
+        compile_deconvolution(spectra=True)

@@ -24,6 +24,8 @@ class Component(NamedTuple):
 class Resolution(NamedTuple):
     rank: int
     components: list[Component]
+    model: str = ""
+    """The name to report, where a model chooses among others."""
 
 
 class Unresolved(Exception):

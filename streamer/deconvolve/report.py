@@ -106,7 +106,7 @@ def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarra
 
 def report(region: Region, model: str, resolution: Resolution) -> Report:
     """The region's share of the compounds. A live peak is replaced only by something better."""
-    rank, components = resolution
+    rank, components, model = resolution.rank, resolution.components, resolution.model or model
     if not components:
         return unresolved(region, Quality.POOR_FIT)
     images = np.array([component.image for component in components])

@@ -13,7 +13,6 @@ from .channel_seeds import with_channel_seeds
 from .compounds import Compounds, Quality, integrated
 from .floor import floor_of
 from .model import Model, Unresolved
-from .parafac import PARAFAC
 from .regions import Region, regions_of
 from .report import Report, merged, report, standing, unresolved
 from .settings import DeconvolveSettings
@@ -65,15 +64,21 @@ def deconvolve(
     if chromatogram.spectra is None:
         model, blocks = SHAPE_FIT, (block[:, :, None] for block in chromatogram.image_blocks())
     else:
-        model, blocks = PARAFAC, rows()
+        from .multiway.resolve import multiway
+
+        model, blocks = multiway(settings), rows()
     regions = regions_of(chromatogram, blocks, seeds, lone_peaks.misfit, model.layout)
     reports = [*map_regions(partial(_resolve, model), regions), standing(live[~usable])]
     return merged(reports, chromatogram.timing)
 
 
-def compile_kernels() -> None:
-    """Have numba compile, or load from its cache, all that deconvolution calls."""
+def compile_kernels(spectra: bool = False) -> None:
+    """Have numba compile, or load from its cache, what a single channel needs; with `spectra`, all."""
     shapes = np.ones((1, PARAMETERS))
     image = drawn(shapes, (4, 8))
     fit_shapes(shapes, np.ones((1, 2, PARAMETERS)), image, image, 1)
     floor_of(image, 1.0, 1.0)
+    if spectra:
+        from .multiway import resolve
+
+        resolve.compile_kernels()

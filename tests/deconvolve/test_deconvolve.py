@@ -5,7 +5,8 @@ import pytest
 from scipy.stats import exponnorm, norm
 from shared_data import scorer
 
-from streamer.deconvolve import parafac, shape_fit
+from streamer.deconvolve import shape_fit
+from streamer.deconvolve.multiway import resolve
 from streamer.deconvolve.run import deconvolve
 from streamer.deconvolve.settings import DeconvolveSettings
 from streamer.live.pipeline import corrected_rows
@@ -135,7 +136,7 @@ def test_a_compound_hidden_in_the_total_signal_is_found_and_a_streak_is_not(tmp_
         ("crowd", shape_fit, "FITS_PER_SEED", 0, "over_budget"),
         ("crowd", shape_fit, "FLOOR_ERROR", np.nan, "diverged"),
         ("crowd", shape_fit, "floor_of", None, "failed"),
-        ("coelution", parafac, "MOST_VALUES", 0, "over_budget"),
+        ("coelution", resolve, "MOST_VALUES", 0, "over_budget"),
     ],
 )
 def test_a_region_that_gives_up_keeps_its_live_peaks(request, monkeypatch, run, module, name, value, quality):

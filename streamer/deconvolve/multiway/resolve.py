@@ -1,0 +1,112 @@
+"""Choosing a model for a region with spectra, and fitting it."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ..compounds import Quality
+from ..model import Model, Resolution, Unresolved
+from ..regions import Layout, Region
+from ..settings import DeconvolveSettings
+from ..survey import IDEAL_MISFIT
+from . import rank, solvers, starts
+from .kernels import normal_equations, update_spectra
+from .solvers import Factors, Solver
+from .unmix import components_of, substances
+from .window import Shape, Window
+
+LAYOUT = Layout(link=5.0, most_seeds=3, span=10.0, margin=5.5)
+MOST_VALUES = 8_000_000
+"""In one region, for the sake of memory."""
+WORK = 1e9
+"""Values times factors times iterations in a budget of 1: about a second."""
+LEAST_LOADING = 1.5
+"""In standard errors. Non-negativity would turn the noise of empty channels into volume."""
+
+
+def _solver(name: str, settings: DeconvolveSettings) -> Solver:
+    if settings.engine == "tensorly" and name != "mcr_als":
+        from . import tensorly_engine
+
+        return getattr(tensorly_engine, name)  # type: ignore[no-any-return]
+    return getattr(solvers, name)  # type: ignore[no-any-return]
+
+
+def _joined(fit: Factors, groups: list[list[int]]) -> Factors:
+    """One factor for each group."""
+    joined, sums = fit.only([group[0] for group in groups]), fit.spectra[1:].sum(axis=1)
+    for index, group in enumerate(groups, 1):
+        joined.images[index] = sums[group] @ fit.images[1:][group]
+        joined.spectra[index] = fit.images[1:][group].sum(axis=1) @ fit.spectra[1:][group]
+        joined.spectra[index] /= joined.spectra[index].sum() + 1e-200
+    return joined
+
+
+def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> tuple[str, Factors]:
+    """The model's name and its factors."""
+    budget, name = (
+        rank.Budget(WORK * settings.budget),
+        "parafac" if settings.model == "auto" else settings.model,
+    )
+    start = getattr(starts, settings.mcr_start) if name == "mcr_als" else starts.worst_pixel
+    penalty = rank.least_gain(window, name != "parafac")
+    fit = rank.fit_rank(window, _solver(name, settings), start, penalty, most_rank, budget)
+    if not fit.rank:
+        return name, fit
+    if settings.model == "auto" and rank.splits(fit):
+        # A compound that takes several factors is not trilinear. PARAFAC2 suits slices that keep
+        # their shape but shift unevenly, as steeply skewed ones do.
+        freer = "parafac2" if abs(window.shape.skew) > 0.5 * window.shape.sigma2 else "mcr_als"
+        trial = _joined(fit, substances(window, fit))
+        trial = budget.spend(window, _solver(freer, settings)(window, trial, rank.ITERATIONS, rank.TOLERANCE))
+        cost = trial.rank * rank.least_gain(window, True) - fit.rank * penalty
+        if trial.rank < fit.rank and fit.chi_squared(window) - trial.chi_squared(window) > cost:
+            name, fit = freer, trial
+    # Weights from the data favour low counts, and so would bias the volumes.
+    window.weigh(np.maximum(fit.model(), 0))
+    regular = window.shape.misfit < IDEAL_MISFIT
+    limits = (rank.FINAL_ITERATIONS, rank.FINAL_TOLERANCE) if regular else (rank.ITERATIONS, rank.TOLERANCE)
+    return name, budget.spend(window, _solver(name, settings)(window, fit, *limits))
+
+
+def on_all_channels(window: Window, fit: Factors) -> Factors:
+    """The factors with whole spectra; channels that were left out get their share by regression."""
+    spectra = np.zeros((fit.rank + 1, len(window.all_standing)))
+    spectra[:, window.channels] = fit.spectra
+    weights = window.weights_for(np.maximum(fit.images.T @ spectra, 0), window.all_standing)
+    gram, moments = normal_equations(fit.images, weights, weights * window.all_values)
+    update_spectra(gram, moments, spectra)
+    spectra[1:] *= (spectra * np.sqrt(np.einsum("rrc->rc", gram)) > LEAST_LOADING)[1:]
+    return replace(fit, spectra=spectra)
+
+
+def resolve(settings: DeconvolveSettings, region: Region) -> Resolution:
+    if region.pixels.size > MOST_VALUES:
+        raise Unresolved(Quality.OVER_BUDGET)
+    if region.pixels.shape[1] < 6 or not np.diff(region.pixels, 4, axis=1).any():
+        return Resolution(0, [])
+    own = region.seeds[region.owned]
+    sigma1, sigma2, skew = (float(np.median(own[name])) for name in ("sigma1", "sigma2", "skew"))
+    misfit, most_rank = region.misfit, rank.MOST_RANK
+    if misfit >= IDEAL_MISFIT:
+        # Single channels of a real peak are less regular than their sum, and factors beyond a few
+        # would only mend its outline.
+        misfit, most_rank = 3 * misfit, len(own) + 3
+    window = Window(region.pixels, Shape(sigma1, sigma2, skew, misfit))
+    name, fit = fit_window(window, settings, most_rank)
+    if not fit.rank:
+        return Resolution(0, [])
+    return Resolution(
+        fit.rank, components_of(region, window, fit, on_all_channels(window, fit).spectra), name
+    )
+
+
+def multiway(settings: DeconvolveSettings) -> Model:
+    return Model(settings.model, LAYOUT, partial(resolve, settings))
+
+
+def compile_kernels() -> None:
+    window = Window(np.random.default_rng(0).random((3, 8, 2)), Shape(1.0, 1.0, 0.0, 0.01))
+    for solver in (solvers.parafac, solvers.mcr_als):
+        solver(window, starts.worst_pixel(window, starts.no_factors(window)), 1, 1.0)
