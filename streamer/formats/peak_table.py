@@ -33,7 +33,7 @@ COLUMNS = {
     "tailing": r"tailingfactor",
     "spectrum": r"spectra|spectrum",
 }
-BETWEEN_TIMES = re.compile(r"\s*;\s*|\s+,\s*|,\s+|^([^,]*),(?=[^,]*$)")
+BETWEEN_TIMES = re.compile(r"\s*;\s*|\s+,\s*|,\s+")
 
 
 def find_header(text: str) -> tuple[int, str, dict[str, tuple[int, str]]] | None:
@@ -70,10 +70,10 @@ class PeakTableReader(Reader):
         cells = {key: [row[column].strip() for row in rows] for key, (column, _) in columns.items()}
         spectra = cells.pop("spectrum", None)
         if (both := cells.pop("both", None)) and "rt1_s" not in cells:
-            pairs = [BETWEEN_TIMES.sub(r"\1|", cell, count=1).partition("|") for cell in both]
-            if not any(pair[2] for pair in pairs):
+            pairs = [_two_times(cell) for cell in both]
+            if not any(pair[1] for pair in pairs):
                 raise InputError(f"{path}: a peak table with one retention time, not one of GC×GC")
-            cells["rt1_s"], cells["rt2_s"] = [pair[0] for pair in pairs], [pair[2] for pair in pairs]
+            cells["rt1_s"], cells["rt2_s"] = [pair[0] for pair in pairs], [pair[1] for pair in pairs]
         decimal = options.decimal or ("," if any("," in cell for cell in cells.get("rt2_s", ())) else ".")
         peaks = np.zeros(len(rows), PEAK_DTYPE)
         for key in MEASURES:
@@ -142,6 +142,14 @@ class PeakTableReader(Reader):
 
     def _read(self, final: bool) -> None:
         return None
+
+
+def _two_times(cell: str) -> list[str]:
+    """From "540 , 2.810" or "540,2.810". A bare "540,5" is one time with a decimal comma."""
+    times = BETWEEN_TIMES.split(cell)
+    if len(times) == 1 and "." in cell.partition(",")[2]:
+        times = cell.split(",")
+    return times if len(times) == 2 else [cell, ""]
 
 
 def _pairs(cell: str) -> np.ndarray:
