@@ -11,12 +11,11 @@ import numpy as np
 
 from ..errors import InputError
 from .clock import MAX_HEAD_ROWS, Clock, learn_steps, roundest_rate
-from .masses import MassAxis
+from .masses import MAX_SCAN_POINTS, MassAxis
 from .netcdf import Dataset, Variable, open_dataset
 from .reader import CHUNK_VALUES, Incomplete, Piece, Reader, ReadOptions, RunInfo, report
 
 BLOCK_SCANS = 1 << 16
-MAX_SCAN_POINTS = 1 << 22
 NULL = -9999.0
 SPECTRA = ("scan_index", "point_count", "mass_values", "intensity_values")
 

@@ -1,6 +1,7 @@
 """Whole lines from a text file in any encoding, while it grows."""
 
 import codecs
+import re
 from pathlib import Path
 
 from ..errors import InputError
@@ -10,6 +11,12 @@ BLOCK_BYTES = 1 << 20
 MAX_LINE_CHARS = 1 << 20
 MAX_TEXT_BYTES = 16 << 20
 MARK_BYTES = 64
+HAS_CONTENT = re.compile(r'[^\s,;|"]')
+OTHER_SCRIPTS = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949", "cp950"]
+# Central European letters that as Western ones would be signs, or nothing, inside a word.
+CENTRAL = re.compile(
+    rb"[a-z][\xb3\xb9\xbf\xbe\x9c\x9f][a-z]|[\xa3\xa5\xaf\x8c\x8f][a-z\xf3]{2}|[a-z][\x9d\xb9]|\xf8[\xed\xe1]"
+)
 
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -46,8 +53,25 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
         data = read_bytes(path, 0, min(path.stat().st_size, max_bytes) + 1)
     if len(data) > max_bytes or not is_text(data[:4096]):
         raise InputError(f"{path}: not a text file of under {max_bytes >> 20} MB")
-    text = _decoder(encoding_of(data)).decode(data, final=True).translate(WESTERN)
+    text = _decoder(encoding_of(data)).decode(data, final=True)
+    if re.search("[\udc80-\udcff]", text):
+        page = _code_page(data)
+        text = data.decode(page, "replace") if page else text.translate(WESTERN)
     return text.removeprefix("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _code_page(data: bytes) -> str | None:
+    """A code page other than the Western one, where the bytes show it."""
+    words = b" ".join(word for word in re.split(rb'[\s,;"]+', data[: 1 << 20]) if not word.isascii())
+    # Western words have an accent here and there; other scripts have hardly any other letters.
+    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f].){3}", words):
+        return "cp1250" if CENTRAL.search(words) else None
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(
+        b" ".join([words] * (1 + 200 // len(words))), cp_isolation=[*OTHER_SCRIPTS, "cp1250", "cp1252"]
+    ).best()
+    return best.encoding if best else None
 
 
 def _decoder(encoding: str) -> codecs.IncrementalDecoder:
@@ -85,7 +109,7 @@ class Lines:
         text = self.tail + text.replace("\0", "").replace("\x1a", "")
         end = max(text.rfind("\n"), text.rfind("\r")) + 1
         self.tail = text[end:]
-        if len(self.tail) > MAX_LINE_CHARS:
+        if len(text) > MAX_LINE_CHARS and max(map(len, text.splitlines())) > MAX_LINE_CHARS:
             raise InputError(
                 f"{self._path}: not a chromatogram: a line is over {MAX_LINE_CHARS:,} characters"
             )

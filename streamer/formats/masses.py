@@ -8,6 +8,7 @@ from ..errors import InputError
 from .reader import MAX_CHANNELS
 
 MAX_MASS = 20_000
+MAX_SCAN_POINTS = 1 << 22
 MASS_EDGE = 0.3  # unit mass m takes m - 0.3 up to m + 0.7, as organic ions are heavier than nominal
 
 

@@ -13,24 +13,26 @@ from .lines import encoding_of, is_text
 from .peak_table import PeakTableReader, find_header
 from .reader import Incomplete, Reader, ReadOptions, choose_signal, read_bytes, readable
 
-RUN_SUFFIXES = frozenset({".csv", ".tsv", ".txt", ".dat", ".asc", ".arw", ".cdf", ".nc", ".ch", ".d"})
+RUN_SUFFIXES = frozenset(
+    {".csv", ".tsv", ".txt", ".dat", ".asc", ".arw", ".cdf", ".nc", ".ch", ".ms", ".uv", ".dx", ".mzml", ".d"}
+)
 SIGNAL_SUFFIXES = (".ch", ".ms", ".uv")  # in a .D folder, in order of preference
+SIGNAL_EXPORT = re.compile(r"(?i)(dad|fid|tcd|ecd|vwd|mwd|fld|tic|signal|chromtab)\w*\.csv")
 HEAD_BYTES = 4096
 NO_OPTIONS = ReadOptions()
 
-# How a file starts, and its reader's module and class. Modules load on use. Any other text is a table.
+# How a file starts, and its reader's module and name. Modules load on use. Any other text is a table.
 READERS = {
     rb"CDF[\x01\x02\x05]|\x89HDF\r\n": ("andi", "AndiReader"),
-    rb"\x03(179|181)": ("agilent", "ChReader"),
+    rb"\x03(130|179|181)": ("agilent", "ChReader"),
+    rb"\x012\0\0": ("agilent_spectra", "MsReader"),
+    rb"\x03131": ("agilent_spectra", "UvReader"),
+    rb"PK\x03\x04": ("openlab", "open_dx"),
+    rb"(?s)(\xef\xbb\xbf)?\s*(?=<).{0,2000}<(\w+:)?(indexed)?mzML": ("mzml", "MzmlReader"),
 }
-EXPORT = "not supported; export the run as ANDI (.cdf)"
 REFUSALS = {
-    rb"\x03130|\x0230|\x0281|\x018\0": f"an Agilent .ch file of a version other than 179 and 181 is {EXPORT}",
-    rb"\x03131|\x0231": f"an Agilent .uv file is {EXPORT}",
-    rb"\x012\0\0": f"an Agilent .ms file is {EXPORT}",
-    rb"(?s).{0,1000}<(indexed)?mzML": f"mzML is {EXPORT}",
+    rb"\x02(30|31|81)|\x018\0": "an Agilent file of version 8, 30, 31 or 81; export the run as ANDI (.cdf)",
     rb"(?is).*[\r\n]Num ?Peaks:": "not a chromatogram: it is a library of spectra",
-    rb"PK\x03\x04": "a zip archive (such as .xlsx or Agilent .dx), not a chromatogram that can be read",
     rb"\x1f\x8b|BZh\d": "a compressed archive, not a chromatogram; unpack it first",
     rb"(\xef\xbb\xbf)?\s*(<[?!a-zA-Z]|\{|%PDF)": "not a chromatogram: it is XML, HTML, JSON or PDF",
 }
@@ -46,7 +48,7 @@ def open_run(
             return _open_file(path, options, growing)
         files = _signal_files(path)
         chosen = files.pop(choose_signal(path, [file.name for file in files], options.signal))
-        reader = _open_file(chosen, options, growing)
+        reader = _open_file(chosen, replace(options, signal=None), growing)
         reader.info = replace(
             reader.info, signal=chosen.name, other_signals=tuple(file.name for file in files)
         )
@@ -64,7 +66,8 @@ def signal_file(path: Path, options: ReadOptions) -> Path:
 def run_name(path: str | os.PathLike[str]) -> str:
     """The file's name without its suffix, or that of the .D folder which is or holds the signal."""
     path = Path(os.path.abspath(path))  # noqa: PTH100 - resolve() would rename a run after a link's target
-    if path.parent.suffix.lower() == ".d" and path.suffix.lower() in SIGNAL_SUFFIXES:
+    is_signal = path.suffix.lower() in SIGNAL_SUFFIXES or SIGNAL_EXPORT.fullmatch(path.name)
+    if path.parent.suffix.lower() == ".d" and is_signal:
         return path.parent.stem
     return path.stem
 
@@ -74,7 +77,12 @@ def _signal_files(folder: Path) -> list[Path]:
         file for file in folder.iterdir() if file.suffix.lower() in SIGNAL_SUFFIXES and file.name[0] != "."
     ]
     if not files and folder.suffix.lower() == ".d":
-        raise Incomplete(f"{folder}: holds no signal file (.ch)")
+        exports = sorted(file for file in folder.iterdir() if SIGNAL_EXPORT.fullmatch(file.name))
+        if exports:
+            return exports
+        if (folder / "AcqData" / "MSScan.bin").exists():
+            raise InputError(f"{folder}: MassHunter's MSScan.bin cannot be read; convert the run to mzML")
+        raise Incomplete(f"{folder}: holds no signal file (.ch, .ms or .uv)")
     if not files:
         raise InputError(f"{folder}: a folder, but not an Agilent .D folder; name the files in it")
     return sorted(files, key=lambda file: (SIGNAL_SUFFIXES.index(file.suffix.lower()), file.name.lower()))
@@ -93,12 +101,14 @@ def _open_file(path: Path, options: ReadOptions, growing: bool) -> Reader:
 
 def _recognise(path: Path, head: bytes) -> Callable[[Path, ReadOptions, bool], Reader]:
     found = next((reader for start, reader in READERS.items() if re.match(start, head)), None)
+    if not found and path.suffix.lower() == ".ms" and head.startswith(bytes(4)):
+        found = "agilent_spectra", "MsReader"  # an interrupted run may leave the header blank
     for start, refusal in REFUSALS.items():
         if not found and re.match(start, head):
             raise InputError(f"{path}: {refusal}")
     if not found and not is_text(head):
-        raise InputError(f"{path}: not a chromatogram: neither text, ANDI netCDF nor an Agilent .ch file")
+        raise InputError(f"{path}: not a chromatogram: neither text, ANDI netCDF, mzML nor an Agilent file")
     if not found and find_header(re.sub(r"\r\n?", "\n", head.decode(encoding_of(head), "replace"))):
         return PeakTableReader
-    module, name = found or ("text", "TextReader")
+    module, name = found or ("text", "open_text")
     return getattr(import_module(f".{module}", __package__), name)

@@ -98,7 +98,7 @@ class PeakTableReader(Reader):
             dense, channels = self._spectra([spectra[at] for at in order], peaks["volume"], options)
         self.peak_table = PeakTable(peaks, dense, channels, period_s)
         self.first_s, self.last_s = float(peaks["rt1_s"][0]), float(peaks["rt1_s"][-1])
-        vendor = "gc-image" if re.search("(?i)retention.i", text.split("\n", line + 1)[line]) else "chromatof"
+        vendor = "gc-image" if re.search(r"(?i)retention\W*ii", text.split("\n", line + 1)[line]) else "chromatof"
         self.info = RunInfo(f"{vendor}-peak-table", NOMINAL_RATE_HZ, self.first_s, channels, period_s)
 
     def _rows(self, text: str, delimiter: str) -> list[list[str]]:

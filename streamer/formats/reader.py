@@ -168,11 +168,12 @@ def report(problems: list[str], problem: str) -> None:
 
 
 def choose_signal(path: Path, names: Sequence[str], wanted: str | None) -> int:
-    """The signal whose name is, or else alone starts with, `wanted`; by default the first."""
+    """The signal whose name is, or else alone starts with or holds, `wanted`; by default the first."""
     if wanted is None:
         return 0
-    for matches in (str.__eq__, str.startswith):
+    for matches in (str.__eq__, str.startswith, str.__contains__):
         found = [index for index, name in enumerate(names) if matches(name.casefold(), wanted.casefold())]
         if len(found) == 1:
             return found[0]
-    raise InputError(f"{path}: --signal {wanted!r} must name one of its signals: {', '.join(names)}")
+    listed = " ".join(", ".join(names[:40]).split())
+    raise InputError(f"{path}: --signal {wanted!r} must name one of its signals: {listed}")

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import InputError
-from .cells import is_number, split
+from .cells import is_number, number, split
 from .reader import SECONDS, Incomplete, ReadOptions, choose_signal
 
 MAX_SIGNALS = 8
@@ -29,7 +29,9 @@ TIME = _words(r"\w*time|\w*zeit|temps|tiempo|tempo|tijd|время|时间|時間
 COUNTER = _words(r"^(?:index|idx|scans?|points?|rows?|samples?|step|no|nr|n|i|id|unnamed)|^#$")
 PEAK_COLUMN = _words(r"area|volume|blobid|compound|cas|snr|rt[12]|1st|2nd|amount|conc\w*|^name")
 NO_VALUE = re.compile(r"|-+|[-+]?(?:nan|inf|infinity)|n[./]?a\.?|null|#[A-Z/0]+[!?]?", re.IGNORECASE)
-CHANNEL = re.compile(r"(?:m/?z|mass|wl|x)?[ _=]*\d+(?:[.,]\d+)? *(?:nm)?", re.IGNORECASE)
+CHANNEL = re.compile(
+    r"(?:m[/.]?z|mass|wl|x)?[ _=:]*(\d+(?:[.,]\d+)?(?:e[-+]?\d{1,2})?) *(?:nm|m/z)?", re.IGNORECASE
+)
 # ChemStation, MassHunter and Empower exports count in minutes without saying so.
 IN_MINUTES = re.compile(
     r'^"?(?:Signal|TIC|Ion [^:]*): .*\.(?:ch|ms)\b|^"SampleName"|^,\d{3}\.\d{5}$', re.I | re.M
@@ -46,19 +48,23 @@ class Table:
     skip: int  # lines before the first row, not counting empty ones
     delimiter: str
     width: int
-    columns: tuple[int, ...]  # time and signal, or the signal alone
+    columns: tuple[int, ...]  # the time if `timed`, then the signal or the channels
+    timed: bool
     time_unit: str | None
-    signal: str | None
-    other_signals: tuple[str, ...]
-    unit: str | None
     period_s: float | None
+    signal: str | None = None
+    other_signals: tuple[str, ...] = ()
+    unit: str | None = None
+    channels: np.ndarray | None = None
+    scale: float = 1.0
+    promised: int = 0  # rows, by its header
+    is_section: bool = False  # its rows end where the next section starts
+    doubt: str | None = None
 
 
 def describe(path: Path, lines: list[str], options: ReadOptions) -> Table:
     """The layout of a file whose first lines, without the empty ones, are `lines`."""
-    if lines and lines[0].strip() == "[Header]":
-        raise InputError(f"{path}: LabSolutions text exports are not supported; export it as ANDI (.cdf)")
-    delimiter = _delimiter(lines, options)
+    delimiter = find_delimiter(lines, options)
     rows = [split(line, delimiter) for line in lines]
     if len(lines) > 1 and len(PEAK_COLUMN.findall(lines[0])) > 2 and not re.match(r"\W*\d", lines[-1]):
         raise InputError(f"{path}: {PEAK_TABLE}")
@@ -77,12 +83,37 @@ def describe(path: Path, lines: list[str], options: ReadOptions) -> Table:
         delimiter=delimiter,
         width=width,
         columns=(signals[chosen],) if time is None else (time, signals[chosen]),
-        time_unit=None if time is None else options.time_unit or _time_unit(path, names[time], preamble),
+        time_unit=None if time is None else options.time_unit or time_unit_of(path, names[time], preamble),
         signal=name or None,
         other_signals=tuple(labels[:chosen] + labels[chosen + 1 :]),
         unit=unit[1] if unit else None,
-        period_s=_period_s(preamble),
+        period_s=period_in(preamble),
+        timed=time is not None,
+        promised=int(stated_number(preamble, "Data Points") or 0) if "Chromatogram Data" in preamble else 0,
+        doubt=_value_in_header(lines[skip - 1], lines[skip : skip + 50]) if skip and width == 1 else None,
     )
+
+
+def stated_number(preamble: str, name: str) -> float | None:
+    """The number on a line such as "Intensity Multiplier<tab>0,001"."""
+    found = re.search(
+        rf'^"?{name}"?[\t,; ]+"?(\d{{1,12}}(?:[.,]\d+)?(?:[eE][-+]?\d{{1,3}})?)[\s",;]*$', preamble, re.M
+    )
+    value = float(found[1].replace(",", ".")) if found else 0.0
+    return value if 0 < value < 1e12 else None
+
+
+def _value_in_header(header: str, below: list[str]) -> str | None:
+    """A remark if the line above a single column ends in what may well be its first value."""
+    found = re.fullmatch(r'\D*?([-+]?\d+([.,]\d+)?(?:[eE][-+]?\d+)?)[\s"]*', header)
+    values = [value for line in below if np.isfinite(value := number(line.strip().replace(",", "."), "."))]
+    if not found or not values or re.search(r"(?i)period|modulation|rate|hz|start|version", header):
+        return None
+    is_alike = abs(float(found[1].replace(",", ".")) - values[0]) <= np.ptp(values)
+    is_label = not found[2] and (any(value % 1 for value in values) or re.search(r"[^\W\d]\d+\W*$", header))
+    if is_label or not (found[2] or is_alike):
+        return None
+    return f"{header.strip()[:60]!r} is taken as a heading; if it is a scan, all times are one scan early"
 
 
 def guess_time_unit(path: Path, step: float) -> str:
@@ -99,7 +130,7 @@ def guess_time_unit(path: Path, step: float) -> str:
     )
 
 
-def _delimiter(lines: list[str], options: ReadOptions) -> str:
+def find_delimiter(lines: list[str], options: ReadOptions) -> str:
     body = [line for line in lines if re.match(r"\W*\d", line)]
     body = (body if len(body) > len(lines) / 10 else lines)[-100:]
     for delimiter in "\t;|, ":
@@ -206,15 +237,15 @@ def _roles(
         or any(not names[column] or CHANNEL.fullmatch(names[column]) for column in signals)
     ):
         raise InputError(
-            f"{path}: has {len(numeric)} columns of numbers; wide tables and folded matrices are not "
-            "supported, only time and signal, or a time column and a few named signals"
+            f"{path}: has {len(numeric)} columns of numbers; name the time column, and put above each "
+            f"other one its m/z or wavelength, or for up to {MAX_SIGNALS} signals a name"
         )
     if time is None and options.rate_hz is None:
         raise InputError(f"{path}: has no time column; give the scans per second with --rate")
     return time, signals
 
 
-def _time_unit(path: Path, name: str, preamble: str) -> str | None:
+def time_unit_of(path: Path, name: str, preamble: str) -> str | None:
     if OTHER_UNIT.search(name):
         raise InputError(f"{path}: the time column {name!r} must be in s, min or ms (see --time-unit)")
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
@@ -222,7 +253,7 @@ def _time_unit(path: Path, name: str, preamble: str) -> str | None:
     return named or ("min" if IN_MINUTES.search(preamble) else None)
 
 
-def _period_s(preamble: str) -> float | None:
+def period_in(preamble: str) -> float | None:
     found = PERIOD.search(preamble)
     if not found:
         return None

@@ -1,4 +1,4 @@
-"""Delimited text: time and signal, or the signal alone. The file may still be growing."""
+"""Delimited text: a signal or many channels, with or without time. The file may still be growing."""
 
 import math
 import re
@@ -12,16 +12,18 @@ import numpy as np
 from ..errors import InputError
 from .cells import Cells
 from .clock import HEAD_STEPS, MAX_HEAD_ROWS, Clock, learn_steps
-from .lines import Lines
+from .folded import FoldedReader
+from .lines import HAS_CONTENT, Lines
 from .reader import SECONDS, Incomplete, Piece, Reader, ReadOptions, Rewritten, RunInfo, report
+from .sections import FIRST_SECTION, SECTION, describe_section
 from .table import Table, describe, guess_time_unit
+from .wide import Folded, describe_wide
 
 HEAD_LINES = 1000
 MIN_ROWS = 3
 SURVEY_BYTES = 8 << 20
-HAS_CONTENT = re.compile(r'[^\s,;|"]')
 ROW_START = re.compile(r'[\s"]*[-+]?(?:[.,]?\d|$)')
-SECTION = re.compile(r'\s*(?:"?(?:Signal|TIC|Ion [^:]*): |"?Path"?,|\[[A-Z].*\]\s*$)')
+NEXT_SECTION = re.compile(rf"(?<![^\r\n]){SECTION.pattern}", re.MULTILINE)
 
 
 class Rows:
@@ -38,29 +40,65 @@ class Rows:
         self._unreadable = 0  # lines since the last good one: a footer, unless more rows follow
         self._first_unreadable = ""
         self._lost_rows = False  # some of them start as rows do, so they are no footer
-        self._timed = len(table.columns) == 2
+        self._table = table
+        self._has_ended = False  # at the next section
+        self._rows = 0
+        self._empty = self._empty_since = 0  # empty lines between rows, and since the last row
+        self._after_return = False
 
     def read(self, final: bool) -> np.ndarray | None:
         """The next rows, or None. Without a time column, an unreadable row keeps its place as NaN."""
-        text = self.lines.read()
+        text = None if self._has_ended else self.lines.read()
         if text is None:
-            text = self._last_line() if final else None
+            text = self._last_line() if final and not self._has_ended else None
             if text is None:
                 if final and self._lost_rows:
                     return self._close_unreadable()
+                if final:
+                    self._check_count()
                 return None
         else:
             self.truncated = None
             text = self._after_taken_tail(text)
         if self._skip:
-            lines = text.splitlines()
+            lines = text.splitlines(keepends=True)
             header = [at for at, line in enumerate(lines) if HAS_CONTENT.search(line)][: self._skip]
             self._skip -= len(header)
-            text = "\n".join(lines[header[-1] + 1 :]) if header else ""
-        return self._readable(*self._cells.parse(text))
+            text = "".join(lines[header[-1] + 1 :]) if header else ""
+        if self._table.is_section and (found := NEXT_SECTION.search(text)):
+            text, self._has_ended = text[: found.start()], True
+        table, lines = self._cells.parse(text)
+        if not self._table.timed:
+            self._count_empty(text, len(lines))
+        self._rows += len(lines)
+        return self._readable(table, lines)
+
+    def _count_empty(self, text: str, rows: int) -> None:
+        lines = text.removeprefix("\n" * self._after_return).splitlines()
+        self._after_return = text.endswith("\r") if text else self._after_return
+        if len(lines) == rows and not self._empty_since:
+            return
+        started = self._rows > 0
+        for line in lines:
+            if not HAS_CONTENT.search(line):
+                self._empty_since += started
+            else:
+                self._empty += self._empty_since * bool(ROW_START.match(line))
+                self._empty_since, started = 0, True
+
+    def _check_count(self) -> None:
+        if self._rows < self._table.promised:
+            self.truncated = f"only {self._rows:,} of its {self._table.promised:,} scans are there"
+        if self._empty % max(self._rows - self._unreadable - 1, 1):  # not simply double-spaced
+            report(
+                self._problems,
+                f"{self._empty:,} empty row{'s' * (self._empty > 1)} passed over; "
+                "if they stand for scans, later times are too early (write NaN there)",
+            )
+        self._empty = 0
 
     def _readable(self, table: np.ndarray, lines: list[str]) -> np.ndarray:
-        good = (np.abs(table) < 1e100).all(axis=1)
+        good = (np.abs(table) < (1e100 if self._table.channels is None else 1e25)).all(axis=1)
         self._recent = (self._recent + lines[-50:])[-50:]
         if good.all() and not self._unreadable:
             return table
@@ -85,7 +123,7 @@ class Rows:
         if count:
             self.lost += count
             report(self._problems, f"{count:,} unreadable row{'s' * (count > 1)}: {self._first_unreadable!r}")
-        return np.empty((0, 2)) if self._timed else np.full((count, 1), np.nan)
+        return np.full((0 if self._table.timed else count, len(self._table.columns)), np.nan)
 
     def _last_line(self) -> str | None:
         """The line without a line end, unless it is plainly only the start of a row."""
@@ -117,6 +155,13 @@ class Rows:
         return text
 
 
+def open_text(path: Path, options: ReadOptions, growing: bool) -> Reader:
+    try:
+        return TextReader(path, options, growing)
+    except Folded:
+        return FoldedReader(path, options, growing)
+
+
 class TextReader(Reader):
     follows = True
 
@@ -127,13 +172,15 @@ class TextReader(Reader):
         self._rows = Rows(path, table, options, self.problems)
         self._clock: Clock | None = None
         self._surveyed = self._position = 0
-        if len(table.columns) == 1:
+        if table.doubt:
+            report(self.problems, table.doubt)
+        if not table.timed:
             self._head()
             axis = float(options.rate_hz or 0), float(options.start_s or 0)
         else:
             axis = self._survey()
         self.info = RunInfo(
-            "text", *axis, None, table.period_s, table.signal, table.other_signals, table.unit
+            "text", *axis, table.channels, table.period_s, table.signal, table.other_signals, table.unit
         )
 
     def _describe(self) -> Table:
@@ -144,8 +191,15 @@ class TextReader(Reader):
             lines += islice(filter(HAS_CONTENT.search, text.splitlines()), HEAD_LINES - len(lines))
         if not self._growing and len(lines) < MIN_ROWS and HAS_CONTENT.search(source.tail):
             lines.append(source.tail)
+        if lines and FIRST_SECTION.match(lines[0]):
+            try:
+                return describe_section(self.path, self._options)
+            except Folded:
+                raise InputError(
+                    f"{self.path}: its columns of numbers have no wavelengths above them"
+                ) from None
         try:
-            return describe(self.path, lines, self._options)
+            return describe_wide(self.path, lines, self._options) or describe(self.path, lines, self._options)
         except InputError as error:
             # A long header and a few rows can look like anything.
             early = len(lines) < HEAD_STEPS and (self._growing or isinstance(error, Incomplete))
@@ -195,7 +249,7 @@ class TextReader(Reader):
             return None if block is None else self._count(block)
         clock = self._clock
         if block is not None:
-            pieces = clock.place(block[:, 0], np.ascontiguousarray(block[:, 1:]))
+            pieces = clock.place(block[:, 0], self._signal(block[:, 1:]))
         else:
             pieces = clock.finish() if final else []
         if clock.scans:
@@ -205,13 +259,17 @@ class TextReader(Reader):
             self.info = replace(self.info, rate_hz=rate_hz, start_s=start_s)
         return None if block is None and not pieces else pieces
 
+    def _signal(self, values: np.ndarray) -> np.ndarray:
+        dtype = np.float64 if self._table.channels is None else np.float32
+        return np.ascontiguousarray(values * self._table.scale, dtype)
+
     def _count(self, block: np.ndarray) -> list[Piece]:
         if len(block):
-            self.scans += int(np.isfinite(block).sum())
+            self.scans += int(np.isfinite(block[:, 0]).sum())
             self._position += len(block)
             self.first_s = self.info.start_s
             self.last_s = self.info.start_s + (self._position - 1) / self.info.rate_hz
-        return [block]
+        return [self._signal(block)]
 
 
 def _is_round(rate_hz: float, start_s: float) -> bool:

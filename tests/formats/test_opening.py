@@ -9,16 +9,10 @@ from streamer.errors import InputError, SettingsError
 from streamer.formats import Incomplete, ReadOptions, open_run, run_name
 from streamer.formats.write import write_andi, write_text
 
-UNSUPPORTED = (".ms", ".uv", ".mzML", "130.ch", "DAD1B.ch", "ladder.txt", "multichannel_chrom.txt")
 
-
-def test_vendor_files_match_independent_readers_or_are_refused(read):
+def test_vendor_files_match_independent_readers(read):
     folder = shared("data/formats")
     for name, expected in json.loads((folder / "expected.json").read_text()).items():
-        if name.endswith(UNSUPPORTED):
-            with pytest.raises(InputError, match="not supported"):
-                open_run(folder / name)
-            continue
         reader, scans = read(folder / name)
         assert reader.scans == len(scans) == expected["scans"], name
         assert reader.first_s == pytest.approx(expected["first_s"], abs=1e-3), name
@@ -56,7 +50,6 @@ def test_real_runs_have_their_axis_from_the_start(name, count, rate_hz, start_s)
         "spectra/**/*.msp",
         "formats/run_logs/*/*",
         "formats/refuse/*",
-        "formats/vendor/CHROMTAB.CSV",
     ],
 )
 def test_other_files_of_a_lab_are_refused_whatever_the_flags(pattern):

@@ -93,14 +93,13 @@ def test_header_gives_signals_unit_and_period(saved, read):
 @pytest.mark.parametrize(
     "text",
     [
-        table("time,50,51", "{0:.2f},{1},3"),
         table("", "{1},{1},{1},{1}"),
         table("rt,response", times=np.sort(np.random.default_rng(1).uniform(0, 900, 600))),
         table("run,class,decane", "run{0},qc,{1}"),
         table(row="{0:.2f},{1:,.2f}", values=VALUES + 9000),
         table().replace(",-", ",minus "),
     ],
-    ids=["wide", "folded", "peak list", "sample sheet", "unquoted thousands", "many unreadable"],
+    ids=["folded", "peak list", "sample sheet", "unquoted thousands", "many unreadable"],
 )
 def test_other_tables_are_refused(saved, text):
     with pytest.raises(InputError, match=r"run\.csv"):

@@ -1,0 +1,197 @@
+"""The MS1 spectra of an mzML file, streamed."""
+
+import base64
+import math
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from xml.parsers import expat
+
+import numpy as np
+
+from ..errors import InputError
+from .masses import MAX_SCAN_POINTS, MassAxis
+from .reader import CHUNK_VALUES, ReadOptions, RunInfo, choose_signal, read_bytes
+from .stamped import Batch, StampedReader
+
+BLOCK_BYTES = 1 << 20
+MAX_SPECTRUM_BYTES = 128 << 20
+MAX_TAG_BYTES = 4 << 20
+MAX_DEPTH = 100
+
+# Terms of the PSI-MS and unit ontologies.
+LEVEL, MS1, START_TIME = "MS:1000511", "MS:1000579", "MS:1000016"
+MASSES, INTENSITIES, ZLIB, PLAIN = "MS:1000514", "MS:1000515", "MS:1000574", "MS:1000576"
+DTYPES = {"MS:1000521": "<f4", "MS:1000523": "<f8", "MS:1000519": "<i4", "MS:1000522": "<i8"}
+NUMPRESS = {"MS:1002312", "MS:1002313", "MS:1002314"}
+POLARITIES = {"MS:1000130": "positive", "MS:1000129": "negative"}
+UNITS_S = {"UO:0000010": 1.0, "UO:0000031": 60.0, "UO:0000028": 1e-3, "MS:1000038": 60.0, "MS:1000039": 1.0}
+UNITS_S |= {"second": 1.0, "minute": 60.0, "millisecond": 1e-3}
+
+
+@dataclass
+class Element:
+    """A spectrum, one of its arrays, or a group of terms that they refer to."""
+
+    length: str = ""
+    terms: dict[str, dict[str, str]] = field(default_factory=dict)
+    arrays: list["Element"] = field(default_factory=list)
+    text: list[str] = field(default_factory=list)
+
+
+class Parser:
+    """Collects finished spectra, their arrays still packed."""
+
+    def __init__(self, path: Path) -> None:
+        self.spectra: list[Element] = []
+        self.is_closed = False
+        self._path = path
+        self._groups: dict[str, Element] = {}
+        self._open: list[tuple[str, Element]] = [("", Element())]
+        self._fed = self._spectrum_at = 0
+        self._expat = expat.ParserCreate()
+        self._expat.buffer_text = True
+        self._expat.StartElementHandler = self._start
+        self._expat.EndElementHandler = self._end
+        self._expat.CharacterDataHandler = self._text
+        self._expat.StartDoctypeDeclHandler = self._refuse_doctype
+
+    def feed(self, data: bytes) -> None:
+        self._expat.Parse(data, not data)
+        self._fed += len(data)
+        in_spectrum = any(name == "spectrum" for name, _ in self._open)
+        if self._fed - self._expat.CurrentByteIndex > MAX_TAG_BYTES:
+            raise InputError(f"{self._path}: has an XML tag of over {MAX_TAG_BYTES >> 20} MB")
+        if in_spectrum and self._fed - self._spectrum_at > MAX_SPECTRUM_BYTES:
+            raise InputError(f"{self._path}: has a spectrum of over {MAX_SPECTRUM_BYTES >> 20} MB")
+
+    def _refuse_doctype(self, *_: object) -> None:
+        raise InputError(f"{self._path}: has a DOCTYPE, which mzML never needs; entities are not expanded")
+
+    def _start(self, tag: str, attributes: dict[str, str]) -> None:
+        name, element = tag.rpartition(":")[2], self._open[-1][1]
+        if name == "cvParam":
+            element.terms.setdefault(attributes.get("accession", ""), attributes)
+        elif name == "referenceableParamGroupRef":
+            element.terms |= self._groups.get(attributes.get("ref", ""), Element()).terms
+        elif name == "referenceableParamGroup":
+            element = self._groups[attributes.get("id", "")] = Element()
+        elif name in ("spectrum", "chromatogram"):
+            element = Element(attributes.get("defaultArrayLength", ""))
+            self._spectrum_at = self._expat.CurrentByteIndex
+        elif name == "binaryDataArray":
+            element.arrays.append(Element(attributes.get("arrayLength", element.length)))
+            element = element.arrays[-1]
+        self._open.append((name, element))
+        if len(self._open) > MAX_DEPTH:
+            raise InputError(f"{self._path}: its XML is nested over {MAX_DEPTH} deep")
+
+    def _text(self, text: str) -> None:
+        if self._open[-1][0] == "binary" and any(name == "spectrum" for name, _ in self._open):
+            self._open[-1][1].text.append(text)
+
+    def _end(self, _: str) -> None:
+        name, element = self._open.pop()
+        if name == "spectrum":
+            self.spectra.append(element)
+        self.is_closed |= name == "mzML"
+
+
+class MzmlReader(StampedReader):
+    def __init__(self, path: Path, options: ReadOptions, growing: bool) -> None:
+        super().__init__(path, growing)
+        self._axis = MassAxis(path, options.mass_bin)
+        self._polarities: list[str] = []
+        wanted = (options.signal or "").lower()
+        self._polarity = next(
+            (name for name in POLARITIES.values() if wanted and name.startswith(wanted)), ""
+        )
+        axis = self._survey(1.0)
+        if len(self._polarities) > 1:
+            choose_signal(path, self._polarities, options.signal)
+        others = tuple(name for name in self._polarities if name != self._polarity)
+        self.info = RunInfo("mzml", *axis, self._mass_channels(), None, self._polarity or None, others)
+
+    def _batches(self) -> Iterator[Batch | None]:
+        scans, points = list[tuple[float, np.ndarray, np.ndarray]](), 0
+        for spectrum in filter(self._is_wanted, self._spectra()):
+            try:
+                scans.append(self._scan(spectrum))
+            except InputError:
+                raise
+            except (ValueError, zlib.error) as error:
+                self._shortfall = f"it is read up to a damaged spectrum ({error})"
+                break
+            points += len(scans[-1][1]) + 100
+            if points > CHUNK_VALUES:
+                yield _batch(scans)
+                scans, points = [], 0
+        if scans:
+            yield _batch(scans)
+
+    def _spectra(self) -> Iterator[Element]:
+        parser, offset, self._shortfall = Parser(self.path), 0, None
+        while not parser.is_closed and not self._shortfall:
+            data = read_bytes(self.path, offset, BLOCK_BYTES)
+            offset += len(data)
+            try:
+                parser.feed(data)
+            except InputError:
+                raise
+            except (expat.ExpatError, LookupError, ValueError) as error:
+                if not parser.is_closed:
+                    self._shortfall = f"its XML {'is damaged' if data else 'breaks off'} ({error})"
+            spectra, parser.spectra = parser.spectra, []
+            yield from spectra
+            if not data:
+                return
+
+    def _is_wanted(self, spectrum: Element) -> bool:
+        """MS1 of one polarity: an instrument that switches between the two records two signals."""
+        terms = spectrum.terms
+        if not (terms[LEVEL].get("value", "").strip() == "1" if LEVEL in terms else MS1 in terms):
+            return False
+        polarity = next((name for term, name in POLARITIES.items() if term in terms), None)
+        if polarity and polarity not in self._polarities:
+            self._polarities.append(polarity)
+            self._polarity = self._polarity or polarity
+        return polarity in (None, self._polarity)
+
+    def _scan(self, spectrum: Element) -> tuple[float, np.ndarray, np.ndarray]:
+        start = spectrum.terms.get(START_TIME, {})
+        unit_s = UNITS_S.get(start.get("unitAccession", "")) or UNITS_S.get(start.get("unitName", ""))
+        if not unit_s or not math.fabs(time_s := float(start.get("value", "")) * unit_s) < 1e9:
+            raise ValueError("it has no start time in seconds or minutes")
+        masses, intensities = (self._array(spectrum, kind) for kind in (MASSES, INTENSITIES))
+        if len(masses) != len(intensities):
+            raise ValueError("its arrays differ in length")
+        return time_s, masses, intensities
+
+    def _array(self, spectrum: Element, kind: str) -> np.ndarray:
+        array = next((array for array in spectrum.arrays if kind in array.terms), None)
+        length = int((array or spectrum).length)
+        if length > MAX_SCAN_POINTS:
+            raise InputError(f"{self.path}: a scan has over {MAX_SCAN_POINTS:,} points")
+        if array is None or length <= 0:
+            if length or (array and len("".join(array.text).strip()) > 16):
+                raise ValueError("an array is missing or not of its stated length")
+            return np.empty(0)
+        dtype = next((np.dtype(code) for term, code in DTYPES.items() if term in array.terms), None)
+        if dtype is None or NUMPRESS & set(array.terms) or not {ZLIB, PLAIN} & set(array.terms):
+            raise InputError(
+                f"{self.path}: its arrays are neither plain nor zlib; convert it without Numpress"
+            )
+        data, size = base64.b64decode("".join(array.text)), length * dtype.itemsize
+        if ZLIB in array.terms:
+            data = zlib.decompressobj().decompress(data, size + 1)
+        if len(data) != size:
+            raise ValueError("an array is not of its stated length")
+        with np.errstate(invalid="ignore"):
+            return np.frombuffer(data, dtype).astype(float)
+
+
+def _batch(scans: list[tuple[float, np.ndarray, np.ndarray]]) -> Batch:
+    times_s, masses, intensities = zip(*scans, strict=True)
+    counts = np.array([len(own) for own in masses])
+    return Batch(np.array(times_s), np.concatenate(intensities), np.concatenate(masses), counts)
