@@ -26,6 +26,8 @@ class Resolution(NamedTuple):
     components: list[Component]
     model: str = ""
     """The name to report, where a model chooses among others."""
+    conclusive: bool = False
+    """Spectra have told regular peaks from what they stand on, so the model outranks integration."""
 
 
 class Unresolved(Exception):

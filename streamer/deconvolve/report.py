@@ -130,11 +130,10 @@ def report(region: Region, model: str, resolution: Resolution) -> Report:
         accounted = (volumes @ (gaps[:, peaks] < 4) > 0.7 * live.table["volume"][peaks]).all()
         if region.misfit >= IDEAL_MISFIT:
             accounted &= (volumes[index] < 1.6 * live.table["volume"][peaks]).all()
-        trusted = component.quality != Quality.POOR_FIT and len(peaks) <= 1 and accounted and not saturated
+        trusted = component.quality != Quality.POOR_FIT and not saturated
+        trusted &= resolution.conclusive or (len(peaks) <= 1 and bool(accounted))
         # Integration assumes no shape, so it is the surer measure of a lone peak that is not ideal.
-        ideal = region.misfit < IDEAL_MISFIT and (
-            component.quality == Quality.GOOD or component.spectrum is not None
-        )
+        ideal = resolution.conclusive or (region.misfit < IDEAL_MISFIT and component.quality == Quality.GOOD)
         lone = len(peaks) == 1 and not overlapped[index] and not ideal
         usable[index] = trusted and not lone
         if trusted and component.spectrum is not None and live.spectra is not None:
@@ -151,7 +150,7 @@ def report(region: Region, model: str, resolution: Resolution) -> Report:
             ours = region.owned[peaks[0]]
         else:
             # A live peak that stands already holds the volume around it.
-            counted = (gaps[index, : len(stands)][stands] < 3.5).any()
+            counted = (gaps[index, : len(stands)][stands] < (1.0 if resolution.conclusive else 3.5)).any()
             whole = 2 * outline.sigma1 < outline.row < images.shape[1] - 1 - 2 * outline.sigma1
             whole &= outline.width2 < outline.column < images.shape[2] - 1 - outline.width2
             ours = depths[index] > -BORDER_SIGMAS and whole and not counted

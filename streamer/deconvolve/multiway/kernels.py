@@ -1,7 +1,7 @@
 """The steps of weighted alternating least squares.
 
 Factor 0 is the baseline's error: a flat image with a spectrum of either sign. Each step works on normal
-equations, `gram` (factors, factors, n) and `moments` (factors, n), with one system for each pixel or channel.
+equations, `gram` (pairs of factors, n) and `moments` (factors, n), with one system for each pixel or channel.
 """
 
 import math
@@ -18,24 +18,30 @@ OFFSET_RIDGE = 0.05
 
 @kernel
 def normal_equations(
-    known: np.ndarray, weights: np.ndarray, weighted: np.ndarray
+    known: np.ndarray, weights: np.ndarray, weighted: np.ndarray, by_pixel: bool
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`known` is (factors, m); `weights` and the `weighted` data are (m, n)."""
+    """`known` is the spectra or the images. `weights` and the `weighted` data are (pixels, channels),
+    in single precision, since reading them is most of a fit's time."""
     rank, length = known.shape
-    products, pair = np.empty((rank * (rank + 1) // 2, length)), 0
+    products = np.empty((rank * (rank + 1) // 2, length), np.float32)
+    single = np.empty((rank, length), np.float32)
     for one in range(rank):
+        for k in range(length):
+            # Subnormal numbers are very slow.
+            single[one, k] = known[one, k] if abs(known[one, k]) > 1e-10 else 0.0
         for other in range(one + 1):
+            pair = packed(one, other)
             for k in range(length):
-                products[pair, k] = known[one, k] * known[other, k]
-            pair += 1
-    sums, pair = np.dot(products, weights), 0
-    gram = np.empty((rank, rank, weights.shape[1]))
-    for one in range(rank):
-        for other in range(one + 1):
-            for k in range(weights.shape[1]):
-                gram[one, other, k] = gram[other, one, k] = sums[pair, k]
-            pair += 1
-    return gram, np.dot(known, weighted)
+                products[pair, k] = single[one, k] * single[other, k]
+    if by_pixel:
+        return np.dot(products, weights.T), np.dot(single, weighted.T)
+    return np.dot(products, weights), np.dot(single, weighted)
+
+
+@inner_kernel
+def packed(one: int, other: int) -> int:
+    """The row of `gram` for two factors."""
+    return max(one, other) * (max(one, other) + 1) // 2 + min(one, other)
 
 
 @inner_kernel
@@ -47,8 +53,9 @@ def leave_for(
         left[k] = moments[factor, k]
     for other in range(len(values)):
         if other != factor:
+            overlaps, amounts = gram[packed(factor, other)], values[other]
             for k in range(len(left)):
-                left[k] -= gram[factor, other, k] * values[other, k]
+                left[k] -= overlaps[k] * amounts[k]
 
 
 @kernel
@@ -60,13 +67,15 @@ def update_spectra(gram: np.ndarray, moments: np.ndarray, spectra: np.ndarray) -
             leave_for(factor, gram, moments, spectra, left)
             ridge, least = (1.0, 0.0) if factor else (1 + OFFSET_RIDGE, -np.inf)
             for k in range(len(left)):
-                spectra[factor, k] = max(left[k] / (ridge * gram[factor, factor, k] + TINY), least)
+                spectra[factor, k] = max(left[k] / (ridge * gram[packed(factor, factor), k] + TINY), least)
     for factor in range(len(spectra)):
         leave_for(factor, gram, moments, spectra, left)
         ridge = 1.0 if factor else 1 + OFFSET_RIDGE
         for k in range(len(left)):
             value = spectra[factor, k]
-            explained += value * (moments[factor, k] + left[k] - ridge * gram[factor, factor, k] * value)
+            explained += value * (
+                moments[factor, k] + left[k] - ridge * gram[packed(factor, factor), k] * value
+            )
     return explained
 
 
@@ -169,7 +178,7 @@ def update_trilinear(
         own = turn % (len(images) - 1)
         factor, centre, skew = own + 1, lines[own, 0], lines[own, 1]
         leave_for(factor, gram, moments, images, left)
-        curvature, amounts, profile = gram[factor, factor], first[own], second[own]
+        curvature, amounts, profile = gram[packed(factor, factor)], first[own], second[own]
         force, inertia = (usual_skew - skew) / skew_spread**2, 1 / skew_spread**2
         shift_slices(profile, centre, skew, slices)
         for row in range(rows):
@@ -216,7 +225,7 @@ def update_slices(
         for row in range(rows):
             start = row * columns
             for column in range(columns):
-                curvature = gram[factor, factor, start + column]
+                curvature = gram[packed(factor, factor), start + column]
                 left[start + column] += coupling * curvature * targets[factor - 1, row, column]
                 weights[column] = (1 + coupling) * curvature
             fit_unimodal(

@@ -6,6 +6,7 @@ The thresholds were set on simulated runs.
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import nnls
 
 from ..compounds import Quality
 from ..model import Unresolved
@@ -13,13 +14,17 @@ from .solvers import Factors, Solver
 from .starts import Start, no_factors
 from .window import Window, sheared
 
-MOST_RANK = 14
-ITERATIONS, FINAL_ITERATIONS = 30, 150
-TOLERANCE, FINAL_TOLERANCE = 1.0, 0.03
+MOST_RANK = 20
+ITERATIONS, FINAL_ITERATIONS = 25, 60
+TOLERANCE, FINAL_TOLERANCE = 2.0, 0.3
 """In chi-squared for each iteration."""
 PENALTY, CLEAR_GAIN = 0.55, 2.0
 """The chi-squared that a factor must gain for each loading; this many times as much needs no other sign."""
 SPLIT_SPECTRA = 0.98
+REPEATED = 0.7
+"""A spectrum is suspect if a blend of its neighbours' leaves less than this share of its length."""
+TOUCHING = 0.02
+"""The cosine of two images from which a change in one matters to the other."""
 
 
 class Budget:
@@ -102,19 +107,64 @@ def least_gain(window: Window, free_slices: bool) -> float:
     return PENALTY * (pixels + len(window.channels)) + 15
 
 
+def excess(squares: np.ndarray, image: np.ndarray, spectrum: np.ndarray) -> float:
+    """How many times the noise a model misses in a factor's place and channels; at least 1."""
+    place = image.clip(0)
+    return max(float(place @ squares @ spectrum / (place.sum() * spectrum.sum() + 1e-200)), 1.0)
+
+
+def _refit(window: Window, solver: Solver, start: Factors, touching: np.ndarray, budget: Budget) -> Factors:
+    """Fit some of the factors; the others stay as they are."""
+    near, far = np.flatnonzero(touching).tolist(), start.only(np.flatnonzero(~touching).tolist())
+    far.spectra[0] = 0
+    rest = window.less(far.model()) if far.rank else window
+    return start.updated(near, budget.spend(window, solver(rest, start.only(near), ITERATIONS, TOLERANCE)))
+
+
 def fit_rank(
     window: Window, solver: Solver, start: Start, penalty: float, most_rank: int, budget: Budget
 ) -> Factors:
     """The last model before the first that is over-fitted."""
     fit = no_factors(window)
+    before = fit.chi_squared(window)
     while fit.rank < min(most_rank, MOST_RANK, window.columns, len(window.channels)):
-        trial = budget.spend(window, solver(window, start(window, fit), ITERATIONS, TOLERANCE))
-        window.learn(trial.model())
-        gain = fit.chi_squared(window) - trial.chi_squared(window)
-        if gain < penalty:
+        trial = start(window, fit)
+        trial = _refit(
+            window, solver, trial, np.r_[cosines(trial.images[1:])[-1, :-1] > TOUCHING, True], budget
+        )
+        residual = window.values - trial.model()
+        after = float(np.vdot(window.weights, residual**2))
+        if before - after < 2 * CLEAR_GAIN * penalty and window.learn(residual):
+            before, after = fit.chi_squared(window), trial.chi_squared(window)
+        gain = (before - after) / excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
+        if not gain > penalty:
             break
-        if fit.rank and gain < CLEAR_GAIN * penalty:
-            if splits(trial) > splits(fit) or overfitted(diagnose(window, fit), diagnose(window, trial)):
-                break
-        fit = trial
+        if (
+            fit.rank
+            and gain < CLEAR_GAIN * penalty
+            and (splits(trial) > splits(fit) or overfitted(diagnose(window, fit), diagnose(window, trial)))
+        ):
+            break
+        fit, before = trial, after
+    return fit
+
+
+def pruned(window: Window, solver: Solver, fit: Factors, penalty: float, budget: Budget) -> Factors:
+    """Hoggard's step back: drop a factor that repeats its neighbours' spectra, if they can do its work."""
+    for index in reversed(range(fit.rank)):
+        touching = cosines(fit.images[1:])[index] > TOUCHING
+        touching[index] = False
+        spectrum, neighbours = fit.spectra[index + 1], fit.spectra[1:][touching]
+        if not touching.any():
+            continue
+        shares, distance = nnls(neighbours.T, spectrum, maxiter=1000)
+        if distance > REPEATED * np.linalg.norm(spectrum):
+            continue
+        others = [each for each in range(fit.rank) if each != index]
+        trial = fit.only(others)
+        trial.images[1:][touching[others]] += np.outer(shares, fit.images[index + 1])
+        for _ in range(2):
+            trial = _refit(window, solver, trial, touching[others], budget)
+        if trial.chi_squared(window) - fit.chi_squared(window) < CLEAR_GAIN * penalty:
+            fit = trial
     return fit

@@ -1,5 +1,6 @@
 """Choosing a model for a region with spectra, and fitting it."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -14,13 +15,16 @@ from . import rank, solvers, starts
 from .kernels import normal_equations, update_spectra
 from .solvers import Factors, Solver
 from .unmix import components_of, substances
-from .window import Shape, Window
+from .window import Shape, Window, binned
 
-LAYOUT = Layout(link=5.0, most_seeds=3, span=10.0, margin=5.5)
+LAYOUT = Layout(link=5.0, most_seeds=4, span=10.0, margin=4.5)
 MOST_VALUES = 8_000_000
 """In one region, for the sake of memory."""
 WORK = 1e9
 """Values times factors times iterations in a budget of 1: about a second."""
+LEAST_SIGMA2 = 1.6
+"""In pixels. Wider peaks are binned, which saves time and loses nothing."""
+REGULAR_MISFIT = 0.01
 LEAST_LOADING = 1.5
 """In standard errors. Non-negativity would turn the noise of empty channels into volume."""
 
@@ -54,6 +58,7 @@ def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> 
     fit = rank.fit_rank(window, _solver(name, settings), start, penalty, most_rank, budget)
     if not fit.rank:
         return name, fit
+    fit = rank.pruned(window, _solver(name, settings), fit, penalty, budget)
     if settings.model == "auto" and rank.splits(fit):
         # A compound that takes several factors is not trilinear. PARAFAC2 suits slices that keep
         # their shape but shift unevenly, as steeply skewed ones do.
@@ -64,7 +69,7 @@ def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> 
         if trial.rank < fit.rank and fit.chi_squared(window) - trial.chi_squared(window) > cost:
             name, fit = freer, trial
     # Weights from the data favour low counts, and so would bias the volumes.
-    window.weigh(np.maximum(fit.model(), 0))
+    window.weigh(np.maximum(fit.model(), 0.5 * window.level))
     regular = window.shape.misfit < IDEAL_MISFIT
     limits = (rank.FINAL_ITERATIONS, rank.FINAL_TOLERANCE) if regular else (rank.ITERATIONS, rank.TOLERANCE)
     return name, budget.spend(window, _solver(name, settings)(window, fit, *limits))
@@ -72,34 +77,57 @@ def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> 
 
 def on_all_channels(window: Window, fit: Factors) -> Factors:
     """The factors with whole spectra; channels that were left out get their share by regression."""
-    spectra = np.zeros((fit.rank + 1, len(window.all_standing)))
+    spectra = np.zeros((fit.rank + 1, window.all_values.shape[1]))
     spectra[:, window.channels] = fit.spectra
-    weights = window.weights_for(np.maximum(fit.images.T @ spectra, 0), window.all_standing)
-    gram, moments = normal_equations(fit.images, weights, weights * window.all_values)
+    weights = window.weights_for(np.maximum(fit.images.T @ spectra, 0))
+    gram, moments = normal_equations(fit.images, weights, weights * window.all_values, False)
     update_spectra(gram, moments, spectra)
-    spectra[1:] *= (spectra * np.sqrt(np.einsum("rrc->rc", gram)) > LEAST_LOADING)[1:]
+    spectra[1:] *= (spectra * np.sqrt(solvers.diagonal(gram)) > LEAST_LOADING)[1:]
     return replace(fit, spectra=spectra)
+
+
+def _leaves_noise(window: Window, fit: Factors) -> bool:
+    """Whether a model accounts for every factor's place to within the noise, without splitting spectra."""
+    squares = window.weights * (window.values - fit.model()) ** 2
+    misses = [rank.excess(squares, *factor) for factor in zip(fit.images[1:], fit.spectra[1:], strict=True)]
+    return max(misses, default=1.0) < 1.5 and rank.splits(fit) <= 1 and 0.3 < squares.mean() < 1.3
+
+
+def _fitted(
+    settings: DeconvolveSettings, region: Region, cube: np.ndarray, shape: Shape, step: int
+) -> tuple[Window, str, Factors]:
+    if region.misfit < IDEAL_MISFIT:
+        window = Window(cube, shape, step)
+        return window, *fit_window(window, settings, rank.MOST_RANK)
+    # A run of weak or crowded peaks seems irregular in its total signal; its spectra may show otherwise.
+    window = Window(cube, shape._replace(misfit=REGULAR_MISFIT), step)
+    with suppress(Unresolved):
+        name, fit = fit_window(
+            window, settings.model_copy(update={"budget": settings.budget / 10}), rank.MOST_RANK
+        )
+        if _leaves_noise(window, fit):
+            return window, name, fit
+    # Single channels of a real peak are less regular than their sum, and factors beyond a few
+    # would only mend its outline.
+    window = Window(cube, shape._replace(misfit=3 * shape.misfit), step)
+    return window, *fit_window(window, settings, len(region.seeds) + 3)
 
 
 def resolve(settings: DeconvolveSettings, region: Region) -> Resolution:
     if region.pixels.size > MOST_VALUES:
         raise Unresolved(Quality.OVER_BUDGET)
-    if region.pixels.shape[1] < 6 or not np.diff(region.pixels, 4, axis=1).any():
-        return Resolution(0, [])
     own = region.seeds[region.owned]
     sigma1, sigma2, skew = (float(np.median(own[name])) for name in ("sigma1", "sigma2", "skew"))
-    misfit, most_rank = region.misfit, rank.MOST_RANK
-    if misfit >= IDEAL_MISFIT:
-        # Single channels of a real peak are less regular than their sum, and factors beyond a few
-        # would only mend its outline.
-        misfit, most_rank = 3 * misfit, len(own) + 3
-    window = Window(region.pixels, Shape(sigma1, sigma2, skew, misfit))
-    name, fit = fit_window(window, settings, most_rank)
+    step = max(int(sigma2 / LEAST_SIGMA2), 1)
+    cube = binned(region.pixels, step)
+    if cube.shape[1] < 6 or not np.diff(cube, 4, axis=1).any():
+        return Resolution(0, [])
+    shape = Shape(sigma1, sigma2 / step, skew / step, region.misfit)
+    window, name, fit = _fitted(settings, region, cube, shape, step)
     if not fit.rank:
         return Resolution(0, [])
-    return Resolution(
-        fit.rank, components_of(region, window, fit, on_all_channels(window, fit).spectra), name
-    )
+    components = components_of(region, window, fit, on_all_channels(window, fit).spectra)
+    return Resolution(fit.rank, components, name, window.shape.misfit < IDEAL_MISFIT)
 
 
 def multiway(settings: DeconvolveSettings) -> Model:

@@ -31,10 +31,18 @@ class Factors:
         return len(self.images) - 1
 
     def model(self) -> np.ndarray:
-        return self.images.T @ self.spectra
+        images, spectra = (np.where(abs(each) > 1e-10, each, 0) for each in (self.images, self.spectra))
+        return images.T.astype(np.float32) @ spectra.astype(np.float32)
 
     def chi_squared(self, window: Window) -> float:
         return float(np.vdot(window.weights, (window.values - self.model()) ** 2))
+
+    def updated(self, kept: list[int], part: "Factors") -> "Factors":
+        """The reverse of `only`."""
+        whole, rows = self.only(list(range(self.rank))), [0, *(index + 1 for index in kept)]
+        whole.images[rows], whole.spectra[rows] = part.images, part.spectra
+        whole.first[kept], whole.second[kept], whole.lines[kept] = part.first, part.second, part.lines
+        return replace(whole, iterations=part.iterations)
 
     def only(self, kept: list[int]) -> "Factors":
         """A copy with some of the factors, counted from 0."""
@@ -42,6 +50,11 @@ class Factors:
         return Factors(
             self.images[rows], self.spectra[rows], self.first[kept], self.second[kept], self.lines[kept]
         )
+
+
+def diagonal(gram: np.ndarray) -> np.ndarray:
+    """(factors, n): each factor's own term in the normal equations."""
+    return gram[np.equal(*np.tril_indices(int(math.sqrt(2 * len(gram)))))]
 
 
 Solver = Callable[[Window, Factors, int, float], Factors]
@@ -58,13 +71,15 @@ def _alternate(
     """Fit in place. The spectra are extrapolated as Nesterov does, anew whenever the fit gets worse."""
     spectra, ahead, explained, run, calm = factors.spectra, factors.spectra, -math.inf, 0, 0
     for iteration in range(1, iterations + 1):  # noqa: B007
-        update_images(*normal_equations(ahead, *window.by_channel))
+        update_images(*normal_equations(ahead, window.weights, window.weighted, True))
         earlier, before = spectra.copy(), explained
-        explained = update_spectra(*normal_equations(factors.images, *window.by_pixel), spectra)
+        explained = update_spectra(
+            *normal_equations(factors.images, window.weights, window.weighted, False), spectra
+        )
         if not math.isfinite(explained):
             raise Unresolved(Quality.DIVERGED)
         calm = calm + 1 if abs(explained - before) < tolerance else 0
-        if calm == 3:
+        if calm == 2:
             break
         run = run + 1 if explained > before else 0
         ahead = spectra + max(run - 1, 0) / (run + 2) * (spectra - earlier)
@@ -97,7 +112,7 @@ def parafac2(window: Window, start: Factors, iterations: int, tolerance: float) 
     common = (vectors * np.sqrt(np.maximum(values, 0))).T
 
     def update(gram: np.ndarray, moments: np.ndarray) -> None:
-        scales = np.sqrt(np.einsum("rrp->r", gram)[1:]) + 1e-100
+        scales = np.sqrt(diagonal(gram)[1:].sum(axis=1)) + 1e-100
         scaled = slices * scales
         lengths = np.linalg.norm(scaled, axis=1, keepdims=True)
         left, _, right = np.linalg.svd((scaled * lengths) @ common.T, full_matrices=False)

@@ -20,7 +20,7 @@ def no_factors(window: Window) -> Factors:
 def worst_pixel(window: Window, factors: Factors) -> Factors:
     """A peak of the usual shape where it would explain most of the residual."""
     first, second = window.bells
-    moments = np.maximum(filtered(window.weights * (window.values - factors.model()), first, second), 0)
+    moments = np.maximum(filtered(window.weighted - window.weights * factors.model(), first, second), 0)
     heights = moments / filtered(window.weights, first**2, second**2)
     pixel = int(np.einsum("pc,pc->p", moments, heights).argmax())
     row, column = divmod(pixel, window.columns)
@@ -44,7 +44,7 @@ def _from_images(window: Window, factors: Factors, images: np.ndarray) -> Factor
 
 def purest_variables(window: Window, factors: Factors) -> Factors:
     """Windig's SIMPLISMA: the images of the channels that vary most for their mean, and independently."""
-    level = window.level / np.sqrt(window.standing)
+    level = window.level / np.sqrt(window.standing(window.channels))
     mean, spread = level.mean(axis=0), level.std(axis=0)
     offset = 0.03 * mean.max() + 1
     left = level / np.sqrt(len(level) * (mean**2 + (spread + offset) ** 2))

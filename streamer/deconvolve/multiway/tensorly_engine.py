@@ -40,7 +40,7 @@ def parafac(window: Window, start: Factors, iterations: int, tolerance: float) -
     profiles = [images.sum(axis=2).T, images.sum(axis=1).T / images.sum(axis=(1, 2))]
     guess = CPTensor((np.ones(start.rank), [*profiles, (start.spectra[1:] / by_channel).T + 1e-12]))
     first, second, spectra = decomposition.non_negative_parafac_hals(
-        cube, start.rank, iterations, init=guess, tol=tolerance / window.chi_squared
+        cube, start.rank, iterations, init=guess, tol=tolerance / np.vdot(cube, cube)
     ).factors
     return _factors(
         start, sheared(np.einsum("ir,jr->rij", first, second), skew) * by_row, spectra.T * by_channel
@@ -55,7 +55,7 @@ def parafac2(window: Window, start: Factors, iterations: int, tolerance: float) 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         fit = decomposition.parafac2(
-            cube, start.rank, iterations, init=guess, nn_modes=[0, 2], tol=tolerance / window.chi_squared
+            cube, start.rank, iterations, init=guess, nn_modes=[0, 2], tol=tolerance / np.vdot(cube, cube)
         )
     weights, (first, seconds, spectra) = apply_parafac2_projections(fit)
     images = np.einsum("r,ir,ijr->rij", weights, first, np.array(seconds))

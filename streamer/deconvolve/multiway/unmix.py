@@ -7,24 +7,37 @@ isomers may share a factor, and streaks and bleed have factors of their own.
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter
 
+from ...peaks import FWHM_PER_SIGMA
 from ..compounds import Quality
 from ..model import Component, explained
 from ..regions import Region, separation
 from ..survey import IDEAL_MISFIT
-from .rank import cosines
+from .rank import cosines, excess
 from .solvers import Factors
-from .window import Window
+from .window import Window, binned, sheared
 
-LEAST_SIGNIFICANCE = 9.0
-"""A compound's signal over its noise, summed in squares over all pixels and channels."""
+LEAST_CHI_SQUARED = 70.0
+"""What a compound must explain, beyond the 3 that noise gives each channel that passes for signal."""
 
 
-def _is_usual(window: Window, image: np.ndarray) -> bool:
-    """Whether a factor looks like one whole peak."""
-    first, second = window.bells
-    image = image.reshape(window.rows, window.columns)
-    overlap = first @ image @ second / np.outer(*(np.linalg.norm(bell, axis=1) for bell in window.bells))
-    return bool(overlap.max() > 0.9 * np.linalg.norm(image))
+def _likeness(window: Window, image: np.ndarray) -> float:
+    """The cosine of an image and the nearest peak. One that has wrapped round is wider than is usual."""
+    first = window.bells[0]
+    image = sheared(image.reshape(window.rows, window.columns), -window.shape.skew)
+    along = first @ image / np.linalg.norm(first, axis=1, keepdims=True)
+    distances = np.subtract.outer(np.arange(window.columns), np.arange(window.columns)) / window.shape.sigma2
+    bells = np.exp(-0.5 * (distances / np.array([1.0, 1.6, 2.5])[:, None, None]) ** 2)
+    overlap = along @ bells / np.linalg.norm(bells, axis=1, keepdims=True)
+    return float(overlap.max() / (np.linalg.norm(image) + 1e-200))
+
+
+def _widened(usual: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """The usual shape, or a substance's own where that is wider, within what a peak can be."""
+    shape, tallest, areas = usual.copy(), image[image.max(axis=1).argmax()], image.max(axis=1)
+    for name, profile, most in (("sigma1", areas, 1.3), ("sigma2", tallest, 3.0)):
+        sigma = np.count_nonzero(profile > profile.max() / 2) / FWHM_PER_SIGMA
+        shape[name] = np.clip(sigma, usual[name], most * usual[name])
+    return shape
 
 
 def substances(window: Window, fit: Factors) -> list[list[int]]:
@@ -45,7 +58,7 @@ def substances(window: Window, fit: Factors) -> list[list[int]]:
         return bool(
             echo
             and (slight or cosine > 0.93)
-            and not all(_is_usual(window, images[each]) for each in (lead, other))
+            and not all(_likeness(window, images[each]) > 0.87 for each in (lead, other))
         )
 
     groups: list[list[int]] = []
@@ -90,31 +103,41 @@ def _fades(amounts: np.ndarray, gaps: np.ndarray, sigma2: float) -> bool:
 
 def components_of(region: Region, window: Window, fit: Factors, spectra: np.ndarray) -> list[Component]:
     """`spectra` are the factors' own, on all channels."""
-    size, sums = (window.rows, window.columns), spectra[1:].sum(axis=1)
-    images = np.maximum(fit.images[1:] * sums[:, None], 0).reshape(-1, *size)
+    size, sums = region.pixels.shape[:2], spectra[1:].sum(axis=1)
+    images = window.unbinned(fit.images[1:] * window.unit * sums[:, None], size[1])
     spectra = spectra[1:] / np.maximum(sums[:, None], 1e-300)
     own = region.seeds[region.owned]
     usual, total = np.array(own[len(own) // 2]), images.sum(axis=0)
-    squares = [(each**2).sum(axis=1).reshape(size) for each in (window.values, window.values - fit.model())]
+    squares = window.unbinned(
+        (np.array([window.values, window.values - fit.model()]) ** 2).sum(axis=2), size[1]
+    )
+    misses = window.weights * (window.values - fit.model()) ** 2
     rows, columns = np.indices(size)
     live, components = region.seeds[: len(region.live.table)], []
+    background = np.array([_likeness(window, image) < 0.75 for image in fit.images[1:]])
     for group in substances(window, fit):
         whole = images[group].sum(axis=0)
-        apexes = _apexes(region, whole, total, usual)
+        apexes = _apexes(region, whole, total, _widened(usual, whole))
         gaps = np.array([separation(rows, columns, apex) for apex in apexes])
         for index, place in enumerate(apexes):
             image = whole * (gaps.argmin(axis=0) == index) * (gaps[index] < 8)
             spectrum = (images[group] * image).sum(axis=(1, 2)) @ spectra[group]
             spectrum /= max(spectrum.sum(), 1e-300)
-            significance = np.sqrt(image.ravel() ** 2 @ window.weights @ spectrum[window.channels] ** 2)
+            coarse = binned(image, window.step).ravel() / window.unit
+            significance = np.sqrt(coarse**2 @ window.weights @ spectrum[window.channels] ** 2)
+            significance /= np.sqrt(excess(misses, coarse, spectrum[window.channels]))
             compact = image[gaps[index] < 3.5].sum() / max(image.sum(), 1e-300)
-            if significance < LEAST_SIGNIFICANCE or compact < 0.6:
+            if significance**2 < LEAST_CHI_SQUARED + 3 * np.count_nonzero(spectrum) or compact < 0.6:
                 continue
             apex = np.unravel_index(image.argmax(), size)
             detected = image[apex] > 0.6 * total[apex] and (
                 (separation(place["row"], place["column"], live) < 1.5).any()
             )
-            if detected or _fades(whole, gaps[index], float(usual["sigma2"])):
+            # A bump on a streak or on the solvent has much the same spectrum.
+            kin = background & (cosines(np.vstack([spectrum, spectra]))[0, 1:] > 0.6)
+            bump = images[kin, *apex].sum() > 0.3 * image[apex] and not background[group[0]]
+            peaked = _likeness(window, coarse) > 0.8 and _fades(whole, gaps[index], float(place["sigma2"]))
+            if detected or (peaked and not bump):
                 share = explained(image, *squares)
                 quality = Quality.GOOD if share > 0.9 and compact > 0.85 else Quality.UNCERTAIN
                 components.append(Component(image, spectrum, share, quality))

@@ -1,11 +1,14 @@
 """A region's data with a weight for every value, from noise that the region itself shows."""
 
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
+from scipy.interpolate import make_interp_spline
 
 MOST_CHANNELS = 160
 LEAST_CHANNEL_SNR = 3.5
+PEDESTAL_ERROR = 0.5
 
 
 class Shape(NamedTuple):
@@ -23,7 +26,7 @@ class Shape(NamedTuple):
             np.exp(-0.5 * (np.subtract.outer(np.arange(count), np.arange(count)) / (width * sigma)) ** 2)
             for count, sigma in ((rows, self.sigma1), (columns, self.sigma2))
         )
-        return first * (first > 1e-9), second * (second > 1e-9)
+        return (first * (first > 1e-4)).astype(np.float32), (second * (second > 1e-4)).astype(np.float32)
 
 
 def filtered(values: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -42,60 +45,104 @@ def sheared(images: np.ndarray, skew: float) -> np.ndarray:
     return np.fft.irfft(np.fft.rfft(images, padded) * turns, padded)[..., :columns]
 
 
+def binned(pixels: np.ndarray, step: int) -> np.ndarray:
+    """The mean of every `step` columns."""
+    rows, columns = pixels.shape[:2]
+    return (
+        pixels[:, : columns // step * step]
+        .reshape(rows, columns // step, step, *pixels.shape[2:])
+        .mean(axis=2)
+    )
+
+
 def _per_count(squares: np.ndarray, standing: np.ndarray, level: np.ndarray) -> float:
     """The variance that a unit of signal adds: 1 for counts, 0 for an absorbance."""
-    loud = level > 3 * np.sqrt(standing)
-    # Half of all squared normal deviates are under 0.455.
-    return max(float(np.median((squares / 0.455 - standing)[loud] / level[loud])), 0.0) if loud.any() else 0.0
+    loud = level**2 > 9 * standing
+    if not loud.any():
+        return 0.0
+    squares, standing, level = squares[loud], standing[loud], level[loud]
+    per_count = float((squares - standing).sum() / level.sum())
+    for _ in range(3):
+        # From a few counts up the noise is nearly normal, and half of its squares are under 0.455.
+        normal = level >= min(2 * per_count, 0.1 * level.max())
+        per_count = float(np.median(((squares / 0.455 - standing) / level)[normal]))
+    return max(per_count, 0.0)
+
+
+def _standing(rough: np.ndarray, values: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The variance without peaks, (rows, 1, channels)."""
+    total, recorded = level.sum(axis=2), rough.any(axis=2)
+    usual = rough[recorded & (total <= np.quantile(total[recorded], 0.5))].mean(axis=0)
+    usual = np.maximum(usual, max(np.median(usual), 1e-7))
+    # The solvent has been subtracted, but not its noise, and its baseline is far out in some rows.
+    rows, lowest = np.arange(len(total))[:, None], np.argsort(total, axis=1, kind="stable")
+    by_row = 1.5 * rough[rows, lowest[:, : total.shape[1] // 2]].mean(axis=1, keepdims=True)
+    pedestal = values[rows, lowest[:, : 1 + total.shape[1] // 4]].mean(axis=1, keepdims=True)
+    by_row += (PEDESTAL_ERROR * (pedestal - np.median(pedestal, axis=0))) ** 2
+    return np.where(by_row > 3 * usual, by_row, usual)
 
 
 class Window:
     """`values` and `weights` are (pixels, channels), for the channels that hold more than noise."""
 
-    def __init__(self, cube: np.ndarray, shape: Shape) -> None:
+    def __init__(self, cube: np.ndarray, shape: Shape, step: int = 1) -> None:
+        self.step, self.unit = step, float(np.abs(cube).max()) / 1000
+        """Values are counted in `unit`, to keep any detector within the range of single precision."""
         self.rows, self.columns, count = cube.shape
         self.shape, self.bells = shape, shape.bells(self.rows, self.columns)
-        self.all_values = values = cube.reshape(-1, count).astype(float)
-        narrow = (
-            bell / bell.sum(axis=1, keepdims=True) for bell in shape.bells(self.rows, self.columns, 0.6)
-        )
-        level = np.maximum(filtered(values, *narrow), 0)
+        self.all_values = values = (cube.reshape(-1, count) / self.unit).astype(np.float32)
+        narrow = shape.bells(self.rows, self.columns, 0.6)
+        level = np.maximum(filtered(values, *(bell / bell.sum(axis=1, keepdims=True) for bell in narrow)), 0)
 
         # A fourth difference leaves little of a peak, and 70 times the variance of white noise.
-        rough = np.diff(values.reshape(cube.shape), 4, axis=1).reshape(-1, count) ** 2 / 70
-        inner = level.reshape(cube.shape)[:, 2:-2].reshape(-1, count)
-        total = inner.sum(axis=1)
-        quiet = (total <= np.median(total)) | (total <= 0)
-        if not (rough[quiet].any(axis=1).mean() > 0.5):
-            quiet = rough.any(axis=1) & (total <= np.quantile(total[rough.any(axis=1)], 0.5))
-        standing = rough[quiet].mean(axis=0)
-        standing = np.maximum(standing, max(np.median(standing[standing > 0]), (1e-6 * values.max()) ** 2))
-        self.per_count = _per_count(rough, standing, inner)
-        # Where counts are rare, a single one is no outlier.
-        self.all_standing = np.maximum(standing, min(0.5 * self.per_count**2, 10 * np.median(standing)))
+        rough = (
+            np.diff(np.eye(self.columns, dtype=np.float32), 4, axis=0) @ values.reshape(cube.shape)
+        ) ** 2 / 70
+        inner = level.reshape(cube.shape)[:, 2:-2]
+        self._standing = _standing(rough, values.reshape(cube.shape)[:, 2:-2], inner)
+        self.per_count = _per_count(rough, np.broadcast_to(self._standing, rough.shape), inner)
 
-        squares = filtered(np.ones((len(values), 1)), *(bell**2 for bell in self.bells))
-        snr = (filtered(values, *self.bells) / np.sqrt(squares)).max(axis=0) / np.sqrt(self.all_standing)
+        squares = filtered(np.ones((len(values), 1), np.float32), *(bell**2 for bell in self.bells))
+        snr = (filtered(values, *self.bells) / np.sqrt(squares * self.standing())).max(axis=0)
         kept = np.clip(np.count_nonzero(snr > LEAST_CHANNEL_SNR), 8, MOST_CHANNELS)
         self.channels = np.sort(np.argsort(-snr, kind="stable")[:kept])
-        self.values, self.level, self.standing = (
-            np.ascontiguousarray(each[..., self.channels]) for each in (values, level, self.all_standing)
-        )
+        self.values, self.level = (each.take(self.channels, axis=1) for each in (values, level))
         self.weigh(self.level)
 
-    def weights_for(self, level: np.ndarray, standing: np.ndarray) -> np.ndarray:
-        return 1 / (standing + level * (self.per_count + self.shape.misfit**2 * level))
+    def unbinned(self, images: np.ndarray, columns: int) -> np.ndarray:
+        """(n, pixels) as non-negative (n, rows, columns) on the region's own grid."""
+        images = images.reshape(-1, self.rows, self.columns)
+        if self.step > 1:
+            places = np.clip((np.arange(columns) + 0.5) / self.step - 0.5, 0, self.columns - 1)
+            images = images @ make_interp_spline(np.arange(self.columns), np.eye(self.columns))(places).T
+        return np.maximum(images, 0)
+
+    def standing(self, channels: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """(pixels, channels). Where counts are rare, a single one is no outlier."""
+        return np.maximum(self._standing[:, 0, channels], 0.5 * self.per_count**2).repeat(
+            self.columns, axis=0
+        )
+
+    def weights_for(self, level: np.ndarray, channels: np.ndarray | slice = slice(None)) -> np.ndarray:
+        variance = self.standing(channels) + level * (self.per_count + self.shape.misfit**2 * level)
+        return np.ascontiguousarray(1 / variance, np.float32)
 
     def weigh(self, level: np.ndarray) -> None:
         """Set the weights for the noise of this signal."""
-        self.weights = self.weights_for(level, self.standing)
-        weighted = self.weights * self.values
-        self.by_pixel, self.by_channel = (self.weights, weighted), (self.weights.T.copy(), weighted.T.copy())
-        self.chi_squared = float(np.vdot(weighted, self.values))
+        self.weights = self.weights_for(level, self.channels)
+        self.weighted = self.weights * self.values
 
-    def learn(self, model: np.ndarray) -> None:
-        """Lower the noise to what a model leaves: narrow peaks inflate the first estimate."""
-        per_count = _per_count((self.values - model) ** 2, self.standing, self.level)
-        if per_count < 0.7 * self.per_count:
-            self.per_count = per_count
-            self.weigh(self.level)
+    def less(self, signal: np.ndarray) -> "Window":
+        rest = copy(self)
+        rest.values = self.values - signal
+        rest.weighted = self.weights * rest.values
+        return rest
+
+    def learn(self, residual: np.ndarray) -> bool:
+        """Lower the noise to what a model leaves, if narrow peaks have inflated the first estimate."""
+        per_count = _per_count(residual**2, self.standing(self.channels), self.level)
+        if per_count >= 0.6 * self.per_count:
+            return False
+        self.per_count = per_count
+        self.weigh(self.level)
+        return True
