@@ -16,6 +16,7 @@ HEAD_STEPS = 128  # forward steps that teach the clock what an ordinary step is
 MAX_HEAD_ROWS = 100_000
 MAX_GAP_SCANS = 10_000_000
 MAX_DIGITS = 11
+SLOWER_AFTER_GAPS = 3
 
 
 def roundest_rate(interval_s: float, tolerance_s: float) -> float:
@@ -141,6 +142,8 @@ class Clock:
         self._late_rows = 0  # by which time running backwards has put later scans behind their stamps
         self._held: tuple[np.ndarray, np.ndarray] | None = None
         self._uneven = False
+        self._last_gap = (0, 0)  # the scans before it, and those missing
+        self._like_gaps = 0  # in a row, one scan apart
 
     def axis(self) -> tuple[float, float]:
         """`rate_hz` and `start_s`: the roundest that the stamps so far allow."""
@@ -236,7 +239,15 @@ class Clock:
             return 0
         if missing > 0:
             self._rows += missing
-            report(self._problems, f"gap {where}: {missing:,} missing scan{'s' * (missing > 1)}")
+            self._like_gaps = self._like_gaps + 1 if self._last_gap == (self.scans - 1, missing) else 0
+            self._last_gap = (self.scans, missing)
+            if self._like_gaps < SLOWER_AFTER_GAPS:
+                report(self._problems, f"gap {where}: {missing:,} missing scan{'s' * (missing > 1)}")
+            elif self._like_gaps == SLOWER_AFTER_GAPS:
+                rates = f"from {rate_hz:.4g} to {rate_hz / (missing + 1):.4g} Hz"
+                report(
+                    self._problems, f"the rate falls {rates} near {time_s:.1f} s; gaps lie between the scans"
+                )
         return max(missing, 0)
 
 

@@ -31,7 +31,9 @@ class FoldedReader(Reader):
         if top is not None and side is not None:
             fits = [_by_axes(first, second) for _, first, second in layouts]
         else:
-            fits = [_by_flags(rows.shape[1], *axes, period_s, options) for rows, *axes in layouts]
+            fits = [
+                _by_flags(rows.shape[1], first, second, period_s, options) for rows, first, second in layouts
+            ]
         if sum(fit is not None for fit in fits) != 1:
             raise self._refusal(f"{path}: {_why_not(matrix.shape, top, side, all(fits), period_s, options)}")
         (rows, first, second), (period_s, start_s) = next(

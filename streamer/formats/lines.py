@@ -64,7 +64,8 @@ def _code_page(data: bytes) -> str | None:
     """A code page other than the Western one, where the bytes show it."""
     words = b" ".join(word for word in re.split(rb'[\s,;"]+', data[: 1 << 20]) if not word.isascii())
     # Western words have an accent here and there; other scripts have hardly any other letters.
-    if not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f].){3}", words):
+    is_latin = len(re.findall(rb"[a-zA-Z]", words)) > sum(byte > 127 for byte in words)
+    if (is_latin and CENTRAL.search(words)) or not re.search(rb"[\x80-\xff]{3}|(?:[\x81-\x9f].){3}", words):
         return "cp1250" if CENTRAL.search(words) else None
     from charset_normalizer import from_bytes
 

@@ -49,7 +49,8 @@ def find_header(text: str) -> tuple[int, str, dict[str, tuple[int, str]]] | None
                 if found := re.fullmatch(pattern, name):
                     default = "min" if name == "retentioni" else "s"
                     columns.setdefault(key, (column, (found.groupdict().get("unit") or default)))
-        if {"rt1_s", "rt2_s"} <= set(columns) or {"both", "volume"} <= set(columns):
+        has_channels = sum(map(str.isdigit, names)) > 1  # then its rows are scans
+        if ({"rt1_s", "rt2_s"} <= set(columns) and not has_channels) or {"both", "volume"} <= set(columns):
             return at, delimiter, columns
     return None
 
@@ -87,6 +88,11 @@ class PeakTableReader(Reader):
             report(
                 self.problems, f"{np.sum(~usable):,} of its peaks lack a time or a volume and are left out"
             )
+        last = np.flatnonzero(usable)[-1]
+        if usable.sum() > 3 and math.isclose(
+            2 * peaks["rt1_s"][last], peaks["rt1_s"][usable].sum(), rel_tol=1e-4
+        ):
+            usable[last] = False  # a spreadsheet's row of totals
         period_s = table_period_s(peaks["rt1_s"][usable], peaks["rt2_s"][usable])
         if period_s:
             turns, peaks["rt2_s"][usable] = np.divmod(peaks["rt2_s"][usable], period_s)
@@ -98,7 +104,9 @@ class PeakTableReader(Reader):
             dense, channels = self._spectra([spectra[at] for at in order], peaks["volume"], options)
         self.peak_table = PeakTable(peaks, dense, channels, period_s)
         self.first_s, self.last_s = float(peaks["rt1_s"][0]), float(peaks["rt1_s"][-1])
-        vendor = "gc-image" if re.search(r"(?i)retention\W*ii", text.split("\n", line + 1)[line]) else "chromatof"
+        vendor = (
+            "gc-image" if re.search(r"(?i)retention\W*ii", text.split("\n", line + 1)[line]) else "chromatof"
+        )
         self.info = RunInfo(f"{vendor}-peak-table", NOMINAL_RATE_HZ, self.first_s, channels, period_s)
 
     def _rows(self, text: str, delimiter: str) -> list[list[str]]:

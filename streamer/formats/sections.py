@@ -12,9 +12,12 @@ from .table import Table, describe, stated_number
 from .wide import describe_wide
 
 SECTION = re.compile(
-    r'[ \t"]*(?:(?:Signal|TIC|Ion [^:\r\n]*): |Path"?[,;\t]|\[[A-Z][^\r\n]*\][\s",;]*$)', re.M
+    r'[ \t"]*(?:(?:Signal|TIC|Ion [^:\r\n]*): |Path"?[,;\t]|\[[A-Z][^\r\n]*\][ \t",;]*(?![^\r\n]))', re.M
 )
-FIRST_SECTION = re.compile(r'[\s"]*(?:\[Header\]|Path"?[,;\t]|(?:Signal|TIC|Ion [^:]*): .*\.(?i:ch|ms)\b)')
+HAS_SECTIONS = re.compile(
+    r'[\s"]*(?:Application Name\W+(?:Lab|[GL]C)|Data File Name\W.*\.(?:gcd|lcd|qgd)'
+    r"|(?:Signal|TIC|Ion [^:]*): .*\.(?i:ch|ms)\b)"
+)
 SIGNAL = re.compile(r"(?:Signal|TIC|Ion [^:]*): |\[.*(?:Chromatogram|Status Trace|PDA 3D)")
 COLUMN_HEAD = re.compile(r"\W*R(?:et)?\. ?Time")
 HEAD_LINES = 300
@@ -41,16 +44,15 @@ def describe_section(path: Path, options: ReadOptions) -> Table:
     section, name = sections[chosen], names.pop(chosen)
     head = next((at for at, line in enumerate(section.lines) if COLUMN_HEAD.match(line)), 0)
     facts, lines = "\n".join(section.lines[:head]), section.lines[head:]
-    options = replace(options, signal=None, time_unit=options.time_unit or "min")
-    table = describe_wide(path, lines, options) or describe(path, lines, options)
-    if not table.timed:
-        raise Incomplete(f"{path}: {name} has no rows of time and signal")
+    options = replace(options, signal=None)
+    table = describe_wide(path, lines, options, may_fold=False) or describe(path, lines, options)
     unit = re.search(r'Intensity Units\W+([^\s",;]+)', facts)
     promised = stated_number(facts, "# of (?:Time Axis )?Points")
     in_hundredths = table.channels is not None and "PDA 3D" in name and table.channels[0] > 2000
     return replace(
         table,
         skip=section.skip + head + table.skip,
+        time_unit=table.time_unit or "min",
         signal=name,
         other_signals=tuple(names),
         unit=unit[1] if unit else table.unit,

@@ -59,6 +59,7 @@ class Table:
     scale: float = 1.0
     promised: int = 0  # rows, by its header
     is_section: bool = False  # its rows end where the next section starts
+    has_two_times: bool = False  # of the first and second dimension, which add up to the time
     doubt: str | None = None
 
 
@@ -148,7 +149,7 @@ def find_delimiter(lines: list[str], options: ReadOptions) -> str:
 def _comma_is_in_numbers(lines: list[str], body: list[str], options: ReadOptions) -> bool:
     if sum(bool(re.fullmatch(r"\s*\S*\d +[-+]?\d\S*\s*", line)) for line in body) > len(body) / 2:
         return True  # blanks divide the cells
-    if sum(is_number(line.strip()) for line in body) <= len(body) / 2:
+    if sum(line.count(",") < 6 and is_number(line.strip()) for line in body) <= len(body) / 2:
         return False
     if options.decimal == ",":
         return True

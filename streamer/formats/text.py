@@ -15,8 +15,8 @@ from .clock import HEAD_STEPS, MAX_HEAD_ROWS, Clock, learn_steps
 from .folded import FoldedReader
 from .lines import HAS_CONTENT, Lines
 from .reader import SECONDS, Incomplete, Piece, Reader, ReadOptions, Rewritten, RunInfo, report
-from .sections import FIRST_SECTION, SECTION, describe_section
-from .table import Table, describe, guess_time_unit
+from .sections import HAS_SECTIONS, SECTION, describe_section
+from .table import Table, describe, guess_time_unit, period_in
 from .wide import Folded, describe_wide
 
 HEAD_LINES = 1000
@@ -68,6 +68,8 @@ class Rows:
         if self._table.is_section and (found := NEXT_SECTION.search(text)):
             text, self._has_ended = text[: found.start()], True
         table, lines = self._cells.parse(text)
+        if self._table.has_two_times:
+            table = np.column_stack([table[:, 0] + table[:, 1], table[:, 2:]])
         if not self._table.timed:
             self._count_empty(text, len(lines))
         self._rows += len(lines)
@@ -123,14 +125,15 @@ class Rows:
         if count:
             self.lost += count
             report(self._problems, f"{count:,} unreadable row{'s' * (count > 1)}: {self._first_unreadable!r}")
-        return np.full((0 if self._table.timed else count, len(self._table.columns)), np.nan)
+        width = len(self._table.columns) - self._table.has_two_times
+        return np.full((0 if self._table.timed else count, width), np.nan)
 
     def _last_line(self) -> str | None:
         """The line without a line end, unless it is plainly only the start of a row."""
         tail = self.lines.tail
         if tail == self._taken_tail or not tail.strip():
             return None
-        if ROW_START.match(tail) and self._is_cut(tail):
+        if ROW_START.match(tail) and (self._rows + 1 < self._table.promised or self._is_cut(tail)):
             self.truncated = f"the last line, {tail[:60]!r}, is cut short"
             return None
         self._taken_tail = tail
@@ -191,13 +194,11 @@ class TextReader(Reader):
             lines += islice(filter(HAS_CONTENT.search, text.splitlines()), HEAD_LINES - len(lines))
         if not self._growing and len(lines) < MIN_ROWS and HAS_CONTENT.search(source.tail):
             lines.append(source.tail)
-        if lines and FIRST_SECTION.match(lines[0]):
-            try:
-                return describe_section(self.path, self._options)
-            except Folded:
-                raise InputError(
-                    f"{self.path}: its columns of numbers have no wavelengths above them"
-                ) from None
+        if any(map(HAS_SECTIONS.match, lines[:20])) or (
+            lines and "[Header]" in lines[0] and any("R.Time" in line for line in lines)
+        ):
+            table = describe_section(self.path, self._options)
+            return replace(table, period_s=table.period_s or period_in("\n".join(lines[:20])))
         try:
             return describe_wide(self.path, lines, self._options) or describe(self.path, lines, self._options)
         except InputError as error:

@@ -14,6 +14,7 @@ from .table import CHANNEL, COUNTER, PEAK_COLUMN, TIME, Table, find_delimiter, p
 HEAD_LINES = 120
 MIN_FOLDED = 8  # columns, and rows
 DIMENSION = re.compile(r"(?i)r?t_?r?[12]\b|rt[12]|1st|2nd|[12]d\b|first|second dim|modulation")
+BESIDE_CHANNELS = re.compile(r"(?i)tic|total|sum|bpc|ri\b|spectrum|scan|sample|index|unnamed|modulation")
 SUMMARY = re.compile(r"(?i)tic|total.*|sum|bpc")
 
 
@@ -52,7 +53,7 @@ def find_body(lines: list[str], options: ReadOptions) -> tuple[str, list[list[st
     return delimiter, rows, width, next((at for at, row in enumerate(rows) if is_full(row)), len(rows))
 
 
-def describe_wide(path: Path, lines: list[str], options: ReadOptions) -> Table | None:
+def describe_wide(path: Path, lines: list[str], options: ReadOptions, may_fold: bool = True) -> Table | None:
     """The layout, or None if the table is not wide. Raises `Folded` where it may be a folded matrix."""
     delimiter, rows, width, top = find_body(lines, options)
     if width > MAX_CHANNELS + 10:
@@ -80,15 +81,27 @@ def describe_wide(path: Path, lines: list[str], options: ReadOptions) -> Table |
     if not is_header:
         is_named = TIME.search(above) and not DIMENSION.search(above) and len(rows[top - 1]) >= width - 1
         if width >= MIN_FOLDED and sum(map(is_number, rows[first])) >= len(rows[first]) - 1:
-            if not is_named and not PEAK_COLUMN.search(above):
+            if may_fold and not is_named and not PEAK_COLUMN.search(above):
                 raise Folded
         return None
     if any(map(PEAK_COLUMN.search, lead[1:])):
+        return None
+    if not any(map(is_number, rows[first][-3:])):
         return None
     if len(lead) == 1:  # LabSolutions and Empower name the time on a line of its own
         beside = [row[0] for row in rows[max(top - 1, 0) : first] if len(row) == 1 and TIME.match(row[0])]
         lead = beside[-1:] or lead
     time = next((at for at, name in enumerate(lead) if TIME.search(name)), None)
+    times = [at for at, name in enumerate(lead) if re.match(r"(?i)(1st|2nd).dim", name)]
+    times = times if len(times) == 2 else [] if time is None else [time]
+    strays = [
+        name
+        for name, cell in zip(lead[1:], rows[first][1:], strict=False)
+        if is_number(cell)
+        and not (TIME.search(name) or COUNTER.fullmatch(name) or BESIDE_CHANNELS.match(name))
+    ]
+    if strays:
+        raise InputError(f"{path}: the heading {strays[0]!r} names neither a time nor an m/z or wavelength")
     channels = labels[columns]
     is_dad = lead == [""] and channels.min() >= 190 and channels.max() <= 950
     if (
@@ -98,24 +111,28 @@ def describe_wide(path: Path, lines: list[str], options: ReadOptions) -> Table |
     ):
         side = label_values([split(line[:80], delimiter)[0] for line in lines[first:]])
         is_told = time is not None or (options.time_unit is not None and not is_dad)
-        if DIMENSION.search(" ".join(lead)) or _may_be_folded(channels, side, is_told, is_dad):
+        if may_fold and (DIMENSION.search(" ".join(lead)) or _may_be_folded(channels, side, is_told, is_dad)):
             raise Folded
     if time is None and lead and not COUNTER.search(lead[-1]):
         time = len(lead) - 1 if len(lead) == 1 else None
         if time is None:
             raise InputError(f"{path}: none of the columns before its channels is named as time")
+        times = [time]
     if time is None and options.rate_hz is None:
         raise InputError(f"{path}: has no time column; give the scans per second with --rate")
     if len(columns) > MAX_CHANNELS:
         raise InputError(f"{path}: has {len(columns):,} channels; the limit is {MAX_CHANNELS:,}")
     preamble, order = "\n".join(lines[:top]), np.argsort(channels)
     unit = None if time is None else options.time_unit or time_unit_of(path, lead[time], preamble)
+    if len({time_unit_of(path, lead[at], preamble) for at in times}) > 1:
+        raise InputError(f"{path}: its two time columns must have the same unit")
     return Table(
         skip=first,
         delimiter=delimiter,
         width=len(split(lines[first], delimiter)) if len(rows[first]) == width else width,
-        columns=(*([] if time is None else [time]), *columns[order].tolist()),
+        columns=(*times, *columns[order].tolist()),
         timed=time is not None,
+        has_two_times=len(times) == 2,
         time_unit=unit or ("min" if is_dad else None),  # as ChemStation exports spectra
         period_s=period_in(preamble),
         channels=channels[order],

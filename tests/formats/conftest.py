@@ -19,7 +19,7 @@ def read():
 def saved(tmp_path):
     def saved(content, name="run.csv"):
         path = tmp_path / name
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         return path
 
