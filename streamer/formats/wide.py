@@ -84,7 +84,7 @@ def describe_wide(path: Path, lines: list[str], options: ReadOptions, may_fold: 
             if may_fold and not is_named and not PEAK_COLUMN.search(above):
                 raise Folded
         return None
-    if any(map(PEAK_COLUMN.search, lead[1:])):
+    if any(PEAK_COLUMN.search(name) and not TIME.search(name) for name in lead[1:]):
         return None
     if not any(map(is_number, rows[first][-3:])):
         return None
