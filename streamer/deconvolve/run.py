@@ -16,7 +16,7 @@ from .model import Model, Unresolved
 from .regions import Region, regions_of
 from .report import Report, merged, report, standing, unresolved
 from .settings import DeconvolveSettings
-from .shape import PARAMETERS, drawn, fit_shapes
+from .shape import compile_shape_kernels
 from .shape_fit import SHAPE_FIT
 from .survey import survey
 
@@ -74,10 +74,8 @@ def deconvolve(
 
 def compile_kernels(spectra: bool = False) -> None:
     """Have numba compile, or load from its cache, what a single channel needs; with `spectra`, all."""
-    shapes = np.ones((1, PARAMETERS))
-    image = drawn(shapes, (4, 8))
-    fit_shapes(shapes, np.ones((1, 2, PARAMETERS)), image, image, 1)
-    floor_of(image, 1.0, 1.0)
+    compile_shape_kernels()
+    floor_of(np.ones((4, 8)), 1.0, 1.0)
     if spectra:
         from .multiway import resolve
 

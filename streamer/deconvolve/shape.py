@@ -85,14 +85,20 @@ def cost_of(
     for row in range(target.shape[0]):
         for column in range(target.shape[1]):
             residual[row, column] = target[row, column]
-    cost = 0.0
     for k in range(len(shapes)):
         draw(shapes[k], -1.0, residual, slopes[k], spans[k])
+    return misfit_of(shapes, priors, weights, residual)
+
+
+@inner_kernel
+def misfit_of(shapes: np.ndarray, priors: np.ndarray, weights: np.ndarray, residual: np.ndarray) -> float:
+    cost = 0.0
+    for k in range(len(shapes)):
         for i in range(PARAMETERS):
             z = (shapes[k, i] - priors[k, 0, i]) / priors[k, 1, i]
             cost += (PRIOR_FREEDOM + 1) * math.log(1 + z * z / PRIOR_FREEDOM)
-    for row in range(target.shape[0]):
-        for column in range(target.shape[1]):
+    for row in range(weights.shape[0]):
+        for column in range(weights.shape[1]):
             cost += weights[row, column] * residual[row, column] ** 2
     return cost
 
@@ -208,12 +214,72 @@ def levenberg_marquardt(
     return cost
 
 
+@kernel
+def lift(
+    shapes: np.ndarray,
+    priors: np.ndarray,
+    weights: np.ndarray,
+    residual: np.ndarray,
+    slopes: np.ndarray,
+    spans: np.ndarray,
+) -> float:
+    cost = misfit_of(shapes, priors, weights, residual)
+    for k in range(len(shapes)):
+        draw(shapes[k], 1.0, residual, slopes, spans)
+    return cost
+
+
+@kernel
+def fill_gaps(shapes: np.ndarray, shape: np.ndarray, gaps: np.ndarray) -> None:
+    for k in range(len(shapes)):
+        sigma1 = (math.exp(shapes[k, LOG_SIGMA1]) + math.exp(shape[LOG_SIGMA1])) / 2
+        sigma2 = (math.exp(shapes[k, LOG_SIGMA2]) + math.exp(shape[LOG_SIGMA2])) / 2
+        along = shapes[k, ROW] - shape[ROW]
+        across = shapes[k, COLUMN] - shape[COLUMN] - shape[SKEW] * along
+        gaps[k] = math.sqrt((along / sigma1) ** 2 + (across / sigma2) ** 2)
+
+
+@kernel
+def bounds(shapes: np.ndarray) -> tuple[int, int, int, int]:
+    """The first and the end row, and the same for columns, of a box that holds the shapes."""
+    top, bottom, left, right = 1e9, 0.0, 1e9, 0.0
+    for k in range(len(shapes)):
+        sigma1, sigma2 = math.exp(shapes[k, LOG_SIGMA1]), math.exp(shapes[k, LOG_SIGMA2])
+        reach1, reach2 = 5 * sigma1 + 1, 5 * sigma2 + 1 + 2 * abs(shapes[k, SKEW])
+        tail1, tail2 = sigma1 * shapes[k, TAIL1], sigma2 * shapes[k, TAIL2]
+        top, bottom = (
+            min(top, shapes[k, ROW] - reach1 - tail1),
+            max(bottom, shapes[k, ROW] + reach1 + 5 * tail1),
+        )
+        left, right = (
+            min(left, shapes[k, COLUMN] - reach2 - tail2),
+            max(right, shapes[k, COLUMN] + reach2 + 5 * tail2),
+        )
+    return int(max(top, 0.0)), int(bottom) + 1, int(max(left, 0.0)), int(right) + 1
+
+
+def gaps_from(shape: np.ndarray, shapes: np.ndarray) -> np.ndarray:
+    """The distance of each of the shapes from one, in their mean sigmas."""
+    gaps = np.empty(len(shapes))
+    fill_gaps(shapes, shape, gaps)
+    return gaps
+
+
+def lifted(
+    shapes: np.ndarray, priors: np.ndarray, weights: np.ndarray, residual: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The image that these shapes were fitted to, and their cost."""
+    target, size = residual.copy(), residual.shape
+    work = np.empty((*size, PARAMETERS)), np.empty((size[0], 2), np.int64)
+    return target, lift(shapes, priors, weights, target, *work)
+
+
 def fit_shapes(
     shapes: np.ndarray, priors: np.ndarray, target: np.ndarray, weights: np.ndarray, steps: int
 ) -> tuple[np.ndarray, float, np.ndarray]:
     """The shapes that best explain `target`, their cost and the residual."""
     count, size = len(shapes), shapes.size
-    shapes, residual = np.clip(shapes, LOWEST, HIGHEST), np.empty(target.shape)
+    shapes, residual = np.minimum(np.maximum(shapes, LOWEST), HIGHEST), np.empty(target.shape)
     slopes, spans = np.empty((count, *target.shape, PARAMETERS)), np.empty((count, len(target), 2), np.int64)
     work = (
         np.empty_like(shapes),
@@ -233,3 +299,12 @@ def drawn(shapes: np.ndarray, size: tuple[int, ...]) -> np.ndarray:
     for shape in shapes:
         draw(shape, 1.0, image, slopes, spans)
     return image
+
+
+def compile_shape_kernels() -> None:
+    shapes, priors = np.ones((1, PARAMETERS)), np.ones((1, 2, PARAMETERS))
+    image = drawn(shapes, (4, 8))
+    fit_shapes(shapes, priors, image, image, 1)
+    lifted(shapes, priors, image, image)
+    gaps_from(shapes[0], shapes)
+    bounds(shapes)

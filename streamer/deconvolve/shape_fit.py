@@ -18,31 +18,56 @@ from .shape import (
     ROW,
     SKEW,
     TAIL1,
+    bounds,
     drawn,
     fit_shapes,
+    gaps_from,
+    lifted,
 )
 from .survey import IDEAL_MISFIT
 
 PENALTY = PARAMETERS * math.log(60)
 """Schwarz's criterion for one more peak, which covers some 60 independent values."""
+IDEAL_PENALTY = 5 * math.log(60)
+"""In an ideal run the priors all but fix three of the parameters."""
+LEAST_STRAIN = 4.0
+"""The cost, beyond what noise explains, from which a shape may be two."""
 BINNED_SIGMA2 = 2.0
 """Columns are averaged as long as a sigma keeps this many."""
 FLOOR_ERROR = 0.15
 HALO = 0.04
 """The far tails of a peak are uncertain by this share of its misfit."""
-LEAST_SHARE = 0.15
-"""Of a neighbour's height: anything less that shows no bulge may be that neighbour's tail."""
+LEAST_MISFITS = 9.0
+"""Of a neighbour's height, in misfits: anything less that shows no bulge may be that neighbour's tail."""
+CLOSE, CLOSE_SHARE, CLOSE_STRAIN = 2.0, 0.15, 10.0
+"""A gap in sigmas, and the least share of the height and most strain at which so close a pair counts."""
 MOST_FITTED_TOGETHER = 7
-SEARCH_ROUNDS = 6
+SEARCH_ROUNDS = 8
 FITS_PER_SEED = 80
 """The work budget."""
+
+
+def _halves(shape: np.ndarray, usual: np.ndarray, image: np.ndarray) -> np.ndarray:
+    """Two shapes of the usual form, parted along the line in which `shape` most exceeds it."""
+    rows, columns = np.nonzero(image)
+    along, sigmas, weights = rows - shape[ROW], np.exp(usual[LOG_SIGMA1:TAIL1]), image[rows, columns]
+    offsets = np.array([along, columns - shape[COLUMN] - usual[SKEW] * along]) / sigmas[:, None]
+    excess = (offsets * weights) @ offsets.T / weights.sum() - np.diag(1 + usual[TAIL1:SKEW] ** 2)
+    variances, axes = np.linalg.eigh(excess)
+    step1, step2 = axes[:, 1] * sigmas * math.sqrt(min(max(variances[1], 0.3), 2.0))
+    halves = np.array([usual, usual])
+    halves[:, LOG_VOLUME] = shape[LOG_VOLUME] - math.log(2)
+    halves[:, ROW:LOG_SIGMA1] = shape[ROW:LOG_SIGMA1] + np.outer(
+        [1, -1], [step1, step2 + usual[SKEW] * step1]
+    )
+    return halves
 
 
 class Mixture:
     """The shapes in one region, and what they leave unexplained. Images are binned, and in noise levels."""
 
     def __init__(self, region: Region) -> None:
-        self.ideal = region.misfit < IDEAL_MISFIT
+        self.misfit, self.ideal = region.misfit, region.misfit < IDEAL_MISFIT
         self.seeds = seeds = region.seeds.copy()
         self.bin = max(int(seeds["sigma2"][region.owned].min() / BINNED_SIGMA2), 1)
         seeds["column"] -= (self.bin - 1) / 2
@@ -54,7 +79,7 @@ class Mixture:
         rows, columns = region.window.rows, region.window.columns // self.bin
         image = region.pixels[:, : columns * self.bin, 0].reshape(rows, columns, -1).mean(axis=2, dtype=float)
         image /= region.noise
-        floor = floor_of(image, self.sigma1, self.sigma2)
+        self.floor = floor = floor_of(image, self.sigma1, self.sigma2)
         self.signal = image - floor
         # A real peak departs from the model in proportion to its height, most of all around its foot.
         nearby = maximum_filter(self.signal, (1 if self.ideal else 3, 2 * round(self.sigma2) + 1))
@@ -69,6 +94,8 @@ class Mixture:
         self.bulge = np.minimum(self._bulge(image), self._bulge(self.signal))
         self.concave = self.bulge > 3 * np.sqrt(self.variance)
 
+        self.penalty = IDEAL_PENALTY if self.ideal else PENALTY
+        self.halved: set[int] = set()
         self.budget = FITS_PER_SEED * (len(seeds) + 2)
         self.priors = np.array(
             [self._prior(seed, seed["row"], seed["column"], seed["snr"]) for seed in seeds]
@@ -114,37 +141,32 @@ class Mixture:
         )
 
     def gaps(self, shape: np.ndarray) -> np.ndarray:
-        """The distance of every shape from this one, in their mean sigmas."""
-        sigmas = (np.exp(self.shapes[:, LOG_SIGMA1:TAIL1]) + np.exp(shape[LOG_SIGMA1:TAIL1])) / 2
-        along = self.shapes[:, ROW] - shape[ROW]
-        across = self.shapes[:, COLUMN] - shape[COLUMN] - shape[SKEW] * along
-        return np.hypot(along / sigmas[:, 0], across / sigmas[:, 1])
+        return gaps_from(shape, self.shapes)
+
+    def strain(self, indices: list[int]) -> np.ndarray:
+        """How far these shapes are from the usual form, in squared spreads."""
+        offsets = (self.shapes[indices] - self.priors[indices, 0]) / self.priors[indices, 1]
+        return (offsets[:, LOG_SIGMA1:] ** 2).sum(axis=1)
 
     def _group(self, shape: np.ndarray, reach: float) -> np.ndarray:
         gaps = self.gaps(shape)
         nearest = np.argsort(gaps, kind="stable")[:MOST_FITTED_TOGETHER]
         return nearest[gaps[nearest] < reach]
 
-    def _box(self, shapes: np.ndarray) -> tuple[slice, slice]:
-        reach = np.exp(shapes[:, LOG_SIGMA1:TAIL1]) * (5 + 5 * shapes[:, TAIL1:SKEW]) + 1
-        reach[:, 1] += 2 * np.abs(shapes[:, SKEW])
-        first = np.maximum((shapes[:, ROW:LOG_SIGMA1] - reach).min(axis=0), 0)
-        end = np.maximum((shapes[:, ROW:LOG_SIGMA1] + reach).max(axis=0) + 1, 0)
-        return slice(int(first[0]), int(end[0])), slice(int(first[1]), int(end[1]))
-
     def _replace(self, group: np.ndarray, shapes: np.ndarray, priors: np.ndarray, least_gain: float) -> bool:
         """Fit `shapes` in place of a group, all else held, and keep them if the cost falls far enough."""
         self.budget -= 1
         if self.budget < 0:
             raise Unresolved(Quality.OVER_BUDGET)
-        box = self._box(np.concatenate([self.shapes[group], shapes]))
-        corner = np.zeros(PARAMETERS)
-        corner[[ROW, COLUMN]] = box[0].start, box[1].start
-        prior_corner, weights = np.array([corner, 0 * corner]), self.weights[box]
-        before = self.shapes[group] - corner
-        target = self.residual[box] + drawn(before, weights.shape)
-        _, cost_before, _ = fit_shapes(before, self.priors[group] - prior_corner, target, weights, 0)
-        fitted, cost, residual = fit_shapes(shapes - corner, priors - prior_corner, target, weights, 20)
+        before = self.shapes[group]
+        top, bottom, left, right = bounds(np.concatenate([before, shapes]))
+        box, corners = (slice(top, bottom), slice(left, right)), np.zeros((2, PARAMETERS))
+        corners[0, ROW], corners[0, COLUMN] = top, left
+        corner, weights = corners[0], self.weights[box].copy()
+        target, cost_before = lifted(
+            before - corner, self.priors[group] - corners, weights, self.residual[box]
+        )
+        fitted, cost, residual = fit_shapes(shapes - corner, priors - corners, target, weights, 20)
         if not math.isfinite(cost):
             raise Unresolved(Quality.DIVERGED)
         if cost_before - cost < least_gain:
@@ -163,14 +185,18 @@ class Mixture:
             self.shapes, self.priors, self.seeded = self.shapes[kept], self.priors[kept], self.seeded[kept]
         return True
 
-    def _matters(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    def matters(self, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
         return separation(rows[:, None], columns[:, None], self.own, "size").min(axis=1) < (
             9 if self.ideal else 6
         )
 
-    def refine(self) -> None:
-        """Refit every shape along with its neighbours, the largest first."""
-        due = self._matters(self.shapes[:, ROW], self.shapes[:, COLUMN])
+    def refine(self, first: int = 0) -> None:
+        """Refit the shapes around those from `first` on, with their neighbours, the largest first."""
+        due = self.matters(self.shapes[:, ROW], self.shapes[:, COLUMN])
+        if first:
+            due &= np.min([self.gaps(shape) for shape in self.shapes[first:]], axis=0) < (
+                8 if self.ideal else 5
+            )
         for index in np.argsort(-self.shapes[:, LOG_VOLUME], kind="stable"):
             if due[index]:
                 group = self._group(self.shapes[index], 6.0)
@@ -184,7 +210,7 @@ class Mixture:
         hopeful = (evidence == maximum_filter(evidence, (3, 2 * round(self.sigma2) + 1))) & (evidence > 1.2)
         rows, columns = np.nonzero(hopeful & ~tried & (self.ideal | self.concave))
         order = np.argsort(-self.residual[rows, columns], kind="stable")
-        order = order[self._matters(rows[order], columns[order])]
+        order = order[self.matters(rows[order], columns[order])]
         for row, column in zip(rows[order], columns[order], strict=True):
             height = self.residual[row, column]
             if height < max(3.0, 1.5 * math.sqrt(self.variance[row, column])):
@@ -192,9 +218,31 @@ class Mixture:
             prior = self._prior(self.seeds[separation(row, column, self.seeds).argmin()], row, column, height)
             group = self._group(prior[0], 5.0)
             priors = np.concatenate([self.priors[group], prior[None]])
-            if not self._replace(group, np.concatenate([self.shapes[group], prior[:1]]), priors, PENALTY):
+            if not self._replace(
+                group, np.concatenate([self.shapes[group], prior[:1]]), priors, self.penalty
+            ):
                 tried[row, max(column - 1, 0) : column + 2] = True
         return len(self.shapes) > before
+
+    def split(self) -> None:
+        """Try two shapes for each that is wide or fits badly, since a close pair leaves no bump."""
+        excess = (self.residual**2 - self.variance) * self.weights
+        for index in np.flatnonzero(self.matters(self.shapes[:, ROW], self.shapes[:, COLUMN])).tolist():
+            if index in self.halved:
+                continue
+            shape, (usual, spreads) = self.shapes[index], self.priors[index]
+            image = drawn(shape[None], self.signal.shape)
+            if (
+                image.max() < 20
+                or self.strain([index])[0] + excess[image > 0.03 * image.max()].sum() < LEAST_STRAIN
+            ):
+                continue
+            self.halved.add(index)
+            halves, others = _halves(shape, usual, image), self._group(shape, 5.0)
+            others = others[others != index]
+            group = np.append(others, index)
+            priors = np.concatenate([self.priors[group], [[halves[1], spreads]]])
+            self._replace(group, np.concatenate([self.shapes[others], halves]), priors, self.penalty)
 
     def prune(self) -> None:
         """Drop the added shapes that no longer pay, now that the others have found their places."""
@@ -202,7 +250,7 @@ class Mixture:
             others = self._group(self.shapes[index], 4.0)
             others = others[others != index]
             if len(others):
-                self._replace(np.r_[others, index], self.shapes[others], self.priors[others], -PENALTY)
+                self._replace(np.r_[others, index], self.shapes[others], self.priors[others], -self.penalty)
 
     def unbinned(self, shape: np.ndarray) -> np.ndarray:
         shape = shape.copy()
@@ -225,8 +273,15 @@ def _compounds(mixture: Mixture, images: list[np.ndarray], errors: np.ndarray) -
         host = min(compounds, key=lambda other: gaps[other], default=None)
         gap = math.inf if host is None else gaps[host]
         oddness = np.abs(shape - mixture.priors[index, 0])[LOG_SIGMA1:TAIL1].max()
-        textbook = mixture.ideal and gap < 6 and errors[index] < 2 and oddness < 0.35
-        textbook &= image[apex] > LEAST_SHARE * heights[gaps < 7].max()
+        textbook = mixture.ideal and gap < 6 and errors[index] < 4 and oddness < 0.6
+        textbook &= image[apex] > LEAST_MISFITS * mixture.misfit * heights[gaps < 7].max()
+        textbook &= image[apex] > mixture.floor[image > 0.05 * image[apex]].max()
+        if textbook and host is not None and gap < CLOSE:
+            # A peak that fronts or is overloaded also fits as a close pair, but as an unequal or odd one.
+            textbook = (
+                image[apex] > CLOSE_SHARE * heights[host]
+                and mixture.strain([index, host]).max() < CLOSE_STRAIN
+            )
         clear = image[apex] > max(6.0, 4 * math.sqrt(mixture.variance[apex]))
         bulges = mixture.concave[apex] and mixture.bulge[apex] > 0.25 * image[apex]
         shoulder = bulges and errors[index] < 3 and oddness < 0.5 and gap > (2 if mixture.ideal else 2.5)
@@ -247,17 +302,22 @@ def resolve(region: Region) -> Resolution:
     mixture.refine()
     tried = np.zeros(mixture.signal.shape, bool)
     for _ in range(SEARCH_ROUNDS):
-        if not mixture.grow(tried):
+        count = len(mixture.shapes)
+        if not mixture.grow(tried) and mixture.ideal:
+            mixture.split()
+        if len(mixture.shapes) == count:
             break
-        mixture.refine()
+        mixture.refine(count)
     mixture.prune()
 
     images = [drawn(shape[None], mixture.signal.shape) for shape in mixture.shapes]
     squares = mixture.signal**2, mixture.residual**2
     chi_squared = squares[1] / mixture.variance
-    errors = np.array([(chi_squared * image).sum() / max(image.sum(), 1e-9) for image in images])
-    components = []
+    errors = np.array([np.vdot(chi_squared, image) / max(image.sum(), 1e-9) for image in images])
+    components, near = [], mixture.matters(mixture.shapes[:, ROW], mixture.shapes[:, COLUMN])
     for index, members in _compounds(mixture, images, errors).items():
+        if not near[index]:
+            continue  # another region's to report
         image = drawn(
             np.array([mixture.unbinned(mixture.shapes[k]) for k in members]), region.pixels.shape[:2]
         )
