@@ -11,7 +11,7 @@ from .engine import Engine
 from .records import Run, Stage
 from .sources.files import find_runs, natural_order, take_file
 
-MAX_UNFINISHED = 4
+MAX_WAITING = 3
 """Runs that wait for deconvolution; each holds a working copy of its scans on disk."""
 
 
@@ -44,7 +44,9 @@ def process_files(
     runs = engine.hub.store.runs
     for path in paths:
         name = run_name(path)
-        _wait(engine, lambda: runs.count_ended_at(Stage.JUDGED) < MAX_UNFINISHED)
+        _wait(
+            engine, lambda: runs.count_ended_at(Stage.JUDGED) < MAX_WAITING + engine.hub.config.runs_at_a_time
+        )
         try:
             run = take_file(engine.hub, instrument, path, options, tell)
         except InputError as error:

@@ -1,7 +1,6 @@
 """The service's settings: the config file, with the command line's flags on top."""
 
 import shutil
-from dataclasses import fields
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -11,6 +10,8 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 from streamer.formats import ReadOptions
 from streamer.method import Method
 from streamer.settings import Location, Settings, locate, read_toml, validated
+
+from .keys import is_local, is_loopback
 
 DEFAULT = "default"
 """The name of the instrument, and of the method, where none is given."""
@@ -35,9 +36,11 @@ class Reading(Settings):
     time_unit: Literal["s", "min", "ms"] | None = None
     decimal: Literal[".", ","] | None = None
     signal: str | None = None
+    mass_bin: float | None = Field(default=None, gt=0, le=1)
 
-    def read_options(self) -> ReadOptions:
-        return ReadOptions(**{field.name: getattr(self, field.name) for field in fields(ReadOptions)})
+    def read_options(self, period_s: float | None = None) -> ReadOptions:
+        """A folded matrix may need the period."""
+        return ReadOptions(**{name: getattr(self, name) for name in Reading.model_fields}, period_s=period_s)
 
 
 class Watch(Source, Reading):
@@ -56,6 +59,8 @@ class Feed(Source):
 class Subscription(Feed):
     instrument: str | None = Field(default=None, min_length=1)
     """Replaces the one that the messages name."""
+    key_folder: Location | None = None
+    """A client's folder, where the publisher uses CURVE."""
 
 
 class Notify(Settings):
@@ -81,11 +86,15 @@ class Config(Settings):
     http: str = "127.0.0.1:8350"
     samples: Location | None = None
     methods: dict[str, Method] = Field(default_factory=dict)
+    key_folder: Location | None = None
+    insecure: bool = False
+    keep_raw_days: float | None = Field(default=None, gt=0)
     notify: Notify = Notify()
     stall_s: float = Field(default=60.0, gt=0)
     """A fed run that sends nothing for this long raises `stalled`."""
-    workers: int = Field(default=1, ge=1, le=64)
-    """Processes that deconvolve."""
+    scheduler: str | None = None
+    """A Dask scheduler's address."""
+    workers: int | None = Field(default=None, ge=1, le=64)
     job_timeout_s: float = Field(default=1800.0, gt=0)
 
     @field_validator("methods", mode="before")
@@ -119,6 +128,27 @@ class Config(Settings):
             method.check_available()
         return self
 
+    @model_validator(mode="after")
+    def _is_guarded_off_loopback(self) -> Self:
+        endpoints = {"--feed": self.feed.endpoint if self.feed else None, "--publish": self.publish}
+        exposed = [
+            f"{flag} {place}"
+            for flag, place in endpoints.items()
+            if place and "://" in place and not is_local(place)
+        ]
+        exposed += [f"--http {self.http}"] * (not is_loopback(self.http.rpartition(":")[0]))
+        if exposed and not (self.key_folder or self.insecure):
+            raise ValueError(
+                f"{exposed[0]} is open to other machines: give --keys DIR (`streamer keys` makes "
+                "them), or --insecure"
+            )
+        return self
+
+    @property
+    def runs_at_a_time(self) -> int:
+        """How many are deconvolved side by side. It takes several to keep a cluster busy."""
+        return self.workers or (3 if self.scheduler else 1)
+
     def method(self, name: str) -> Method:
         return self.methods.get(name) or Method()
 
@@ -127,5 +157,5 @@ def load_method(path: Path) -> Method:
     return validated(Method, read_toml(path), str(path), folder=path.parent)
 
 
-def load_config(path: Path) -> Config:
-    return validated(Config, read_toml(path), str(path), folder=path.parent)
+def load_config(path: Path, **overrides: Any) -> Config:
+    return validated(Config, read_toml(path) | overrides, str(path), folder=path.parent)

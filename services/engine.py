@@ -5,6 +5,7 @@ from types import TracebackType
 from typing import Self
 
 from .config import Config
+from .finalizer.executors import dask_client
 from .finalizer.scheduler import Finalizer
 from .hub import Hub
 from .intake import OpenRun
@@ -16,6 +17,8 @@ STOP_WAIT_S = 5.0
 
 class Engine:
     def __init__(self, out: Path, config: Config, judges: int) -> None:
+        if config.scheduler:
+            dask_client(config.scheduler).close()
         self.hub = hub = Hub(out, config)
         for run in hub.store.runs.at_stage(Stage.LIVE):
             if run.header.source == "file" and run.ending is None:

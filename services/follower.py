@@ -15,6 +15,7 @@ from streamer.timing import Timing
 from .finalizer.briefing import judged_folder
 from .hub import Hub
 from .journal import JournalReader, ScanDigest
+from .peak_tables import adopt_table
 from .records import Folding, PeriodUsed, Run
 from .store.series import SAME_PERIOD
 from .tables import peak_rows
@@ -60,6 +61,8 @@ class Follower:
         self.run = run
         if run.ending and run.ending.status == "failed":
             return Folding(scans=0)
+        if run.header.is_table:
+            return self._adopt_table() if run.ending else False
         if self._axis != self._stated_axis():
             self._axis = self._stated_axis()
             self._survey_afresh()
@@ -83,6 +86,11 @@ class Follower:
         """How much of what has arrived is not yet folded."""
         return (self._ahead.scans - self._behind.scans) / self._axis[0] if self._period else 0.0
 
+    def _adopt_table(self) -> Folding:
+        if self._period:
+            adopt_table(self._hub.folders.data(self.run), self._period.period_s)
+        return Folding(scans=0, period=self._period)
+
     def _stated_axis(self) -> tuple[float, float]:
         header, ending = self.run.header, self.run.ending
         if ending and ending.rate_hz is not None and ending.start_s is not None:
@@ -104,7 +112,7 @@ class Follower:
                 if run.folding.alerts and run.folding.period.source != "estimated":
                     continue
                 period_s = run.folding.period.period_s
-                if Timing.allows(self._axis[0], period_s):
+                if self.run.header.is_table or Timing.allows(self._axis[0], period_s):
                     return PeriodUsed(period_s=period_s, source="instrument")
         return None
 
@@ -166,6 +174,7 @@ class Follower:
         modulation = header.method.modulation
         phase_s = modulation.phase_s if modulation.phase_s is not None else header.phase_s or 0.0
         timing = Timing(self._axis[0], period_s, self._axis[1], phase_s)
+        timing.check_size(header.channel_count)
         if self._recorder is None or self._recorder.timing != timing:
             if self._recorder:
                 log.info("%s: folding again, at %.6g s and %.6g Hz", self.run.label, period_s, timing.rate_hz)

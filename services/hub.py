@@ -13,6 +13,7 @@ from .folders import Folders
 from .notices import Notices
 from .records import Run
 from .samples import SampleSheet
+from .storage import StorageWatch
 from .store import Store
 
 log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ class Hub:
         self.listeners: list[Callable[[Event], None]] = []
         self.new_scans, self.new_stage = threading.Event(), threading.Event()
         """Wake the processor and the finalizer."""
+        self.storage = StorageWatch(self)
 
     def close(self) -> None:
         self.store.close()

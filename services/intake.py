@@ -6,9 +6,12 @@ from contextlib import suppress
 
 import numpy as np
 
+from streamer.formats import Reader
+
 from .hub import Hub
 from .journal import JournalWriter
 from .names import printable, safe_name
+from .peak_tables import keep_table
 from .records import Ending, Header, Run, Stage
 
 log = logging.getLogger(__name__)
@@ -23,15 +26,30 @@ class OpenRun:
     def __init__(self, hub: Hub, run: Run) -> None:
         self._hub, self.run = hub, run
         self._journal = JournalWriter(hub.folders.journal(run))
-        self.sync = self._journal.sync
+
+    def sync(self) -> None:
+        try:
+            self._journal.sync()
+        except OSError as error:
+            self._hub.storage.failed(self.run, error)
+            raise
 
     @property
     def scans(self) -> int:
         return self._journal.scans
 
     def append(self, scans: np.ndarray) -> None:
-        self._journal.append(scans)
+        try:
+            self._journal.append(scans)
+        except OSError as error:
+            self._hub.storage.failed(self.run, error)
+            raise
+        self._hub.storage.worked(self.run)
         self._hub.new_scans.set()
+
+    def take_table(self, reader: Reader) -> None:
+        if reader.peak_table:
+            keep_table(self._hub.folders.data(self.run), reader.peak_table)
 
     def stop(self, ending: Ending) -> None:
         self.sync()

@@ -23,6 +23,7 @@ class Processor(Loop):
     def __init__(self, hub: Hub) -> None:
         super().__init__("processor", hub.new_scans)
         self._hub = hub
+        self._broken: set[tuple[int, int]] = set()
         self.followers: dict[int, Follower] = {}
 
     def prepare(self) -> None:
@@ -40,6 +41,8 @@ class Processor(Loop):
         return 1.0
 
     def _advance(self, run: Run) -> bool:
+        if (run.id, run.take) in self._broken and not run.ending:
+            return False
         try:
             if run.id not in self.followers or self.followers[run.id].run.take != run.take:
                 self.followers[run.id] = Follower(self._hub, run)
@@ -50,12 +53,14 @@ class Processor(Loop):
                 return True
             # A full disk passes, and then the run is taken up again.
             if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
+                self._hub.storage.failed(run, error)
                 raise
             log.debug("%s", run.label, exc_info=True)
             rule = "modulation" if isinstance(error, StreamerError) else "unreadable"
             alert = Alert(rule, "fail", f"{run.header.location}: {cause_of(error)}")
             if not run.ending:
                 self._hub.raise_alert(run, alert)
+                self._broken.add((run.id, run.take))
                 return False
             outcome = Folding(scans=0, alerts=(alert,))
         if isinstance(outcome, bool):

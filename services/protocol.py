@@ -11,7 +11,9 @@ from streamer.qc.alerts import SampleType
 from streamer.settings import explain
 from streamer.timing import Timing
 
-MAX_FRAME_BYTES = 64 << 20
+MAX_MESSAGE_BYTES = 64 << 20
+MAX_VALUES = 1 << 25
+"""In one message, once sparse spectra are unpacked."""
 MAX_HEADER_BYTES = 1 << 20
 MAX_CHANNELS = 20_000
 
@@ -42,7 +44,7 @@ class Start(Message):
     @model_validator(mode="after")
     def _period_suits_rate(self) -> Self:
         if self.period_s:
-            Timing(self.rate_hz, self.period_s)
+            Timing(self.rate_hz, self.period_s).check_size(len(self.channels or [0]))
         return self
 
 
@@ -52,16 +54,39 @@ class Scans(Message):
     count: Count
     dtype: Literal["<f4", "<f8", "<i4"]
 
+    sparse: bool = False
+
     def values(self, payload: list[bytes], channels: int) -> np.ndarray:
-        if len(payload) != 1:
-            raise InputError(f"scans: needs one frame of values after the header, not {len(payload)}")
-        expected = self.count * channels * np.dtype(self.dtype).itemsize
-        if len(payload[0]) != expected:
+        if sum(map(len, payload)) > MAX_MESSAGE_BYTES or self.count * channels > MAX_VALUES:
             raise InputError(
-                f"scans: {self.count} scans of {channels} channel(s) as {self.dtype} "
-                f"are {expected} bytes, but the frame has {len(payload[0])}"
+                f"scans: a message may hold {MAX_MESSAGE_BYTES >> 20} MB and {MAX_VALUES:,} values"
             )
-        return np.frombuffer(payload[0], self.dtype).reshape(self.count, channels)
+        if len(payload) != (needed := 3 if self.sparse else 1):
+            raise InputError(f"scans: needs {needed} frame(s) after the header, not {len(payload)}")
+        if not self.sparse:
+            what = f"{self.count} scans of {channels} channel(s)"
+            return _array(payload[0], self.dtype, self.count * channels, what).reshape(self.count, channels)
+        lengths = _array(payload[0], "<u4", self.count, f"the lengths of {self.count} scans")
+        points = int(lengths.sum(dtype=np.uint64))
+        columns = _array(payload[1], "<u4", points, f"{points} channel indices")
+        values = _array(payload[2], self.dtype, points, f"{points} values")
+        if points and columns.max() >= channels:
+            raise InputError(f"scans: channel index {columns.max()}, but the run has {channels} channel(s)")
+        dense = np.zeros((self.count, channels), self.dtype)
+        np.add.at(dense, (np.repeat(np.arange(self.count), lengths), columns), values)
+        return dense
+
+
+def _array(frame: bytes, dtype: str, count: int, what: str) -> np.ndarray:
+    if len(frame) != (expected := count * np.dtype(dtype).itemsize):
+        raise InputError(f"scans: {what} as {dtype} are {expected} bytes, but the frame has {len(frame)}")
+    return np.frombuffer(frame, dtype)
+
+
+def sparse_frames(scans: np.ndarray) -> list[bytes]:
+    present = scans != 0
+    lengths, columns = present.sum(axis=1), np.nonzero(present)[1]
+    return [lengths.astype("<u4").tobytes(), columns.astype("<u4").tobytes(), scans[present].tobytes()]
 
 
 class Stop(Message):

@@ -2,6 +2,7 @@
 
 import json
 import threading
+from pathlib import Path
 
 import zmq
 
@@ -10,8 +11,8 @@ from .sockets import open_socket
 
 
 class Publisher:
-    def __init__(self, endpoint: str) -> None:
-        self._socket = open_socket(zmq.PUB, endpoint, "--publish", bind=True)
+    def __init__(self, endpoint: str, keys: Path | None) -> None:
+        self._socket = open_socket(zmq.PUB, endpoint, "--publish", bind=True, keys=keys)
         self._lock = threading.Lock()
 
     def __call__(self, event: Event) -> None:

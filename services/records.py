@@ -46,6 +46,8 @@ class Header(Record):
     phase_s: float | None = None
     sample_type: SampleType | None = None
     uid: str | None = None
+    is_table: bool = False
+    """Another program's peak table, without a signal."""
     is_backlog: bool = False
     """An old file, which says nothing about the instrument today."""
     method_name: str

@@ -5,9 +5,11 @@ import shutil
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from streamer.errors import InputError
 from streamer.formats import Reader, ReadOptions, open_run, run_name
 
 from .sender import Sender
@@ -41,26 +43,18 @@ def _read_through(path: Path, options: ReadOptions) -> Reader:
     return reader
 
 
-def replay_to_feed(
-    path: Path,
-    options: ReadOptions,
-    endpoint: str,
-    instrument: str,
-    period_s: float | None,
-    speed: float,
-    timeout_s: float,
-) -> None:
+def replay_to_feed(path: Path, options: ReadOptions, speed: float, **connection: Any) -> None:
     whole = _read_through(path, options)
+    if whole.peak_table:
+        raise InputError(f"{path}: a peak table has no scans to send; replay it to a folder")
     info = whole.info
     with Sender(
-        endpoint,
-        instrument,
-        run_name(path),
+        run=run_name(path),
         rate_hz=info.rate_hz,
         start_s=info.start_s,
-        period_s=period_s or info.period_s,
+        period_s=options.period_s or info.period_s,
         channels=None if info.channels is None else info.channels.tolist(),
-        timeout_s=timeout_s,
+        **connection,
     ) as sender:
         for scans in paced(open_run(path, options).chunks(), info.rate_hz, speed):
             sender.send(scans)
@@ -84,7 +78,7 @@ def replay_to_folder(path: Path, options: ReadOptions, folder: Path, speed: floa
             with target.open("ab") as file:
                 file.write(block)
     if path.is_dir():
-        for rest in set(path.rglob("*")) - {reader.path}:
+        for rest in sorted(set(path.rglob("*")) - {reader.path}):
             if rest.is_file():
                 (copy / rest.relative_to(path)).parent.mkdir(parents=True, exist_ok=True)
                 shutil.copyfile(rest, copy / rest.relative_to(path))

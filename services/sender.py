@@ -5,6 +5,8 @@ import time
 import uuid
 from collections import deque
 from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
 from types import TracebackType
 from typing import Any, Self
 
@@ -14,12 +16,13 @@ from numpy.typing import ArrayLike
 
 from streamer.errors import StreamerError
 
-from .protocol import encode
+from .protocol import encode, sparse_frames
 from .sockets import open_socket
 
 IN_FLIGHT = 32
 MESSAGE_BYTES = 1 << 20
 RESEND_AFTER_S = 3.0
+SPARSE_BELOW = 0.3
 
 
 class FeedError(StreamerError):
@@ -46,8 +49,10 @@ class Sender:
         method: str | None = None,
         sample_type: str | None = None,
         timeout_s: float = 600.0,
+        keys: str | Path | None = None,
     ) -> None:
         self._endpoint, self._timeout_s = endpoint, timeout_s
+        self._keys = Path(keys) if keys else None
         self._names = {"v": 1, "instrument": instrument, "run": run}
         start = {"rate_hz": rate_hz, "start_s": start_s, "period_s": period_s, "phase_s": phase_s}
         axis = None if channels is None else [float(channel) for channel in channels]
@@ -70,9 +75,18 @@ class Sender:
         step = max(1, MESSAGE_BYTES // (self._width * values.itemsize))
         for first in range(0, len(values), step):
             block = values[first : first + step]
-            header = self._message("scans", first=self._scans, count=len(block), dtype=block.dtype.str)
+            sparse = bool(np.count_nonzero(block) < SPARSE_BELOW * block.size) and self._width > 8
+            fields = {
+                "first": self._scans,
+                "count": len(block),
+                "dtype": block.dtype.str,
+                "sparse": sparse or None,
+            }
             self._scans += len(block)
-            self._post([*header, block.tobytes()], IN_FLIGHT)
+            self._post(
+                self._message("scans", **fields) + (sparse_frames(block) if sparse else [block.tobytes()]),
+                IN_FLIGHT,
+            )
 
     def stop(self, aborted: bool = False) -> None:
         """Returns once the service has the whole run."""
@@ -103,17 +117,23 @@ class Sender:
         if self._socket is None:
             raise FeedError(f"{self._endpoint}: this run has ended")
         self._unanswered.append(message)
-        self._socket.send_multipart(message)
+        self._offer(message)
         self._await(may_be_open)
 
     def _connect(self) -> None:
         """A new socket, so that no late reply is taken for that of a message sent again."""
         self._disconnect()
-        self._socket = open_socket(zmq.DEALER, self._endpoint, "--to", bind=False)
+        self._socket = open_socket(zmq.DEALER, self._endpoint, "--to", bind=False, keys=self._keys)
         if self._unanswered[0] is not self._start:
             self._unanswered.appendleft(self._start)
         for message in self._unanswered:
-            self._socket.send_multipart(message)
+            self._offer(message)
+
+    def _offer(self, message: list[bytes]) -> None:
+        assert self._socket
+        # A socket that was turned away takes nothing. The silence then leads to a new one.
+        with suppress(zmq.Again):
+            self._socket.send_multipart(message, zmq.DONTWAIT)
 
     def _disconnect(self) -> None:
         if self._socket:

@@ -11,7 +11,9 @@ from typing import NamedTuple
 from .config import Config
 from .delivery import delivery_loops
 from .engine import Engine
+from .keys import http_token
 from .publisher import Publisher
+from .sockets import admitting
 from .sources.feed import FeedSource
 from .sources.watcher import Watcher
 from .web.server import WebServer, listen
@@ -32,7 +34,10 @@ def running(out: Path, config: Config) -> Iterator[Service]:
     """Sources take scans from the start; processing catches up once the kernels are compiled."""
     with ExitStack() as stack:
         listener = stack.enter_context(listen(config.http))
-        publisher = Publisher(config.publish) if config.publish else None
+        token = http_token(config.key_folder) if config.key_folder else None
+        if config.key_folder:
+            stack.enter_context(admitting(config.key_folder))
+        publisher = Publisher(config.publish, config.key_folder) if config.publish else None
         if publisher:
             stack.callback(publisher.close)
         engine = stack.enter_context(Engine(out, config, JUDGES))
@@ -41,7 +46,7 @@ def running(out: Path, config: Config) -> Iterator[Service]:
         feed = FeedSource(engine.hub, config.feed) if config.feed else None
         subscriptions = [FeedSource(engine.hub, subscription) for subscription in config.subscribe]
         watchers = [Watcher(engine.hub, watch) for watch in config.watch]
-        web, couriers = WebServer(engine, listener), delivery_loops(engine.hub)
+        web, couriers = WebServer(engine, listener, token), delivery_loops(engine.hub)
         for loop in (*([feed] if feed else []), *subscriptions, *watchers, *couriers, web):
             engine.add(loop)
         yield Service(engine, web.url, feed.endpoint if feed else None)

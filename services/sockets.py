@@ -1,21 +1,50 @@
 """Opening ZeroMQ sockets, with errors that name the setting."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
 import zmq
+from zmq.auth.thread import ThreadAuthenticator
 
 from streamer.errors import SettingsError
 
-from .protocol import MAX_FRAME_BYTES
+from .keys import ALLOWED, CLIENT, SERVER, certificate
+from .protocol import MAX_MESSAGE_BYTES
 
-QUEUED_MESSAGES = 64
+QUEUED_MESSAGES = 16
 """For each peer. Beyond them a sender is made to wait."""
 
 
-def open_socket(kind: int, endpoint: str, flag: str, bind: bool) -> zmq.Socket:
+@contextmanager
+def admitting(keys: Path) -> Iterator[None]:
+    """While this lasts, sockets that are bound with keys admit the clients listed there, and no others."""
+    if not (keys / ALLOWED).is_dir():
+        raise SettingsError(f"--keys {keys}: not a folder that `streamer keys` made")
+    authenticator = ThreadAuthenticator()
+    authenticator.start()
+    try:
+        authenticator.configure_curve("*", str(keys / ALLOWED))
+        yield
+    finally:
+        authenticator.stop()
+
+
+def open_socket(kind: int, endpoint: str, flag: str, bind: bool, keys: Path | None = None) -> zmq.Socket:
+    """`keys` is the service's folder for a socket that binds, and a client's for one that connects."""
+    own = certificate(keys / f"{SERVER if bind else CLIENT}.key_secret") if keys else None
     socket: zmq.Socket = zmq.Context.instance().socket(kind)
-    socket.linger, socket.maxmsgsize = 500, MAX_FRAME_BYTES
+    # ZeroMQ drops a peer that exceeds this without a word, so it leaves room for a spoken refusal.
+    socket.linger, socket.maxmsgsize = 500, 2 * MAX_MESSAGE_BYTES
+    if keys and own:
+        socket.curve_publickey, socket.curve_secretkey = own[0], own[1] or b""
+        if bind:
+            socket.curve_server, socket.zap_domain = True, b"gcxgc"
+        else:
+            socket.curve_serverkey = certificate(keys / f"{SERVER}.key")[0]
     if kind == zmq.ROUTER:
         # Replies are tiny, and a ROUTER drops what it cannot queue.
-        socket.rcvhwm, socket.sndhwm = QUEUED_MESSAGES, 1_000_000
+        socket.rcvhwm, socket.sndhwm = QUEUED_MESSAGES, 100_000
     if kind == zmq.SUB:
         socket.subscribe(b"")
         socket.rcvhwm = 10_000

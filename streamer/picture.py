@@ -19,6 +19,8 @@ def _pool(values: np.ndarray, factor: int, axis: int) -> np.ndarray:
 
 def overview(chromatogram: Chromatogram) -> np.ndarray:
     """The image at screen size. A pixel shows the maximum of those it covers, so no peak is lost."""
+    if not chromatogram.modulations:
+        return np.zeros((1, 1), np.float32)
     rows = math.ceil(chromatogram.modulations / MAX_ROWS)
     columns = math.ceil(chromatogram.timing.points / MAX_COLUMNS)
     return np.concatenate(
@@ -29,8 +31,9 @@ def overview(chromatogram: Chromatogram) -> np.ndarray:
 def colour_range(chromatogram: Chromatogram, image: np.ndarray) -> tuple[float, float]:
     """Where colours turn from linear to logarithmic, and their top: set by peaks, not by the solvent."""
     heights = chromatogram.peaks["height"]
+    heights = heights[np.isfinite(heights)]
     top = float(np.percentile(heights, 97) if len(heights) >= 10 else image.max())
-    knee = max(3 * float(np.median(chromatogram.noise)), 1e-4 * top) or 1.0
+    knee = max(3 * float(np.median(chromatogram.noise) if chromatogram.modulations else 0), 1e-4 * top) or 1.0
     return knee, max(top, 10 * knee)
 
 
@@ -39,7 +42,7 @@ def chromatogram_png(chromatogram: Chromatogram, title: str) -> bytes:
     knee, top = colour_range(chromatogram, image)
     # A modulation is drawn centred on its start, which is what rt1 counts.
     left_s = timing.origin_s - timing.period_s / 2
-    right_s = left_s + chromatogram.modulations * timing.period_s
+    right_s = left_s + (chromatogram.modulations * timing.period_s or chromatogram.duration_s)
     extent = left_s / 60, right_s / 60, -timing.pixel_s / 2, timing.period_s - timing.pixel_s / 2
 
     figure = Figure(figsize=(15, 6.5), dpi=110)

@@ -9,6 +9,8 @@ from .errors import SettingsError
 
 MIN_POINTS = 8
 MAX_POINTS = 200_000
+MAX_VALUES = 16_000_000
+"""In one modulation. The live stages hold about thirty."""
 
 # In scans or periods: absorbs rounding where a scan falls exactly on a modulation's start.
 EDGE = 1e-6
@@ -36,6 +38,13 @@ class Timing:
             raise SettingsError(
                 f"a period of {self.period_s:g} s at {self.rate_hz:g} Hz holds {self.stride:.3g} scans; "
                 f"it must hold {MIN_POINTS} to {MAX_POINTS:,}"
+            )
+
+    def check_size(self, channels: int) -> None:
+        if self.points * channels > MAX_VALUES:
+            raise SettingsError(
+                f"a modulation of {self.points:,} scans and {channels:,} channels is over the limit "
+                f"of {MAX_VALUES:,} values"
             )
 
     @staticmethod

@@ -90,7 +90,10 @@ class Served:
         with self.log.open("a") as log:
             self.process = subprocess.Popen(list(map(str, command)), stdout=log, stderr=log)
         if wait:
-            eventually(self._is_healthy)
+            self.await_health()
+
+    def await_health(self):
+        eventually(self._is_healthy)
 
     def _is_healthy(self):
         assert self.process.poll() is None, self.log.read_text()

@@ -20,6 +20,8 @@ Period = Annotated[
 Phase = Annotated[float | None, Option(metavar="S", help="When a modulation starts. Default 0.")]
 MethodFile = Annotated[Path | None, Option(metavar="FILE.toml", help="Processing settings.")]
 Samples = Annotated[Path | None, Option(metavar="SHEET.csv", help="The sample sheet.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Deconvolve on this Dask cluster.")]
+Workers = Annotated[int | None, Option(metavar="N", help="Runs to deconvolve at a time.")]
 Instrument = Annotated[str, Option(metavar="NAME", help="The instrument's name.")]
 Rate = Annotated[float | None, Option(metavar="HZ", help="Scans a second, for files without a time column.")]
 Start = Annotated[float | None, Option(metavar="S", help="Time of the first scan, for such files.")]
@@ -29,7 +31,12 @@ Decimal = Annotated[
 ]
 Signal = Annotated[str | None, Option(metavar="NAME", help="Which of a file's signals. Default the first.")]
 
+MassBin = Annotated[
+    float | None, Option(metavar="M/Z", help="Bin width for accurate mass. Default unit mass.")
+]
+
 FLAG_OF_KEY = {
+    "mass_bin": "--mass-bin",
     "rate_hz": "--rate",
     "start_s": "--start",
     "time_unit": "--time-unit",
@@ -57,13 +64,17 @@ def from_flags(model: Any, base: dict[str, Any] | None = None, /, **flags: Any) 
 
 
 def reading_from(
-    rate: float | None, start: float | None, time_unit: str | None, decimal: str | None, signal: str | None
+    rate: float | None,
+    start: float | None,
+    time_unit: str | None,
+    decimal: str | None,
+    signal: str | None,
+    mass_bin: float | None,
 ) -> "Reading":
     from ..config import Reading
 
-    return from_flags(
-        Reading, rate_hz=rate, start_s=start, time_unit=time_unit, decimal=decimal, signal=signal
-    )
+    axis = {"rate_hz": rate, "start_s": start, "time_unit": time_unit}
+    return from_flags(Reading, **axis, decimal=decimal, signal=signal, mass_bin=mass_bin)
 
 
 def with_method_flags(

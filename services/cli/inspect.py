@@ -10,11 +10,13 @@ from . import flags
 def inspect(
     path: Annotated[Path, Argument(metavar="PATH", help="A file or a .D folder.", readable=False)],
     as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    period: Annotated[float | None, Option(metavar="S", help="For a folded matrix without axes.")] = None,
     rate: flags.Rate = None,
     start: flags.Start = None,
     time_unit: flags.TimeUnit = None,
     decimal: flags.Decimal = None,
     signal: flags.Signal = None,
+    mass_bin: flags.MassBin = None,
 ) -> None:
     """Say what a file holds."""
     import numpy as np
@@ -25,13 +27,15 @@ def inspect(
     from ..names import printable
     from ..tables import plain
 
-    reader = open_run(path, flags.reading_from(rate, start, time_unit, decimal, signal).read_options())
+    reader = open_run(
+        path, flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin).read_options(period)
+    )
     estimator, total = PeriodEstimator(reader.info.rate_hz), 0.0
     for scans in reader.chunks():
         signal_total = scans.sum(axis=1, dtype=np.float64)
         estimator.push(signal_total)
         total += float(np.nansum(signal_total))
-    info, period = reader.info, estimator.estimate()
+    info, shown = reader.info, estimator.estimate()
     facts = {
         "format": info.format,
         "scans": reader.scans,
@@ -41,13 +45,15 @@ def inspect(
         "last_s": reader.last_s,
         "total": total,
         "unit": info.unit,
-        "period_s": period.period_s if period else None,
+        "period_s": shown.period_s if shown else None,
         "stated_period_s": info.period_s,
         "signal": info.signal,
         "other_signals": info.other_signals,
         "status": "truncated" if reader.truncated else "complete",
         "problems": [*filter(None, [reader.truncated]), *reader.problems],
     }
+    if table := reader.peak_table:
+        facts |= {"peaks": len(table.peaks), "period_s": table.period_s, "rate_hz": None}
     if as_json:
         print(json.dumps(plain(facts), indent=2))
         return

@@ -49,7 +49,14 @@ def print_summary(reports: list[dict[str, Any]]) -> None:
         status = "" if report["status"] == "complete" else f" ({report['status']})"
         verdict = Text(report["verdict"] + status, VERDICT_COLOURS[report["verdict"]])
         peaks = str(report["metrics"].get("peaks", "–"))
-        table.add_row(Text(report["run"]), f"{report['scans']:,}", period, peaks, drift_text(report), verdict)
+        table.add_row(
+            Text(report["run"]),
+            f"{report['scans']:,}" if report["scans"] is not None else "–",
+            period,
+            peaks,
+            drift_text(report),
+            verdict,
+        )
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
     console.print(table)
     for report in reports:

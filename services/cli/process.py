@@ -21,11 +21,14 @@ def process(
     method: flags.MethodFile = None,
     samples: flags.Samples = None,
     instrument: flags.Instrument = "default",
+    scheduler: flags.Scheduler = None,
+    workers: flags.Workers = None,
     rate: flags.Rate = None,
     start: flags.Start = None,
     time_unit: flags.TimeUnit = None,
     decimal: flags.Decimal = None,
     signal: flags.Signal = None,
+    mass_bin: flags.MassBin = None,
     fail_on: Annotated[FailOn | None, typer.Option(help="Exit with 3 if a verdict is this or worse.")] = None,
 ) -> None:
     """Process finished runs, in the order given, as one sequence."""
@@ -33,12 +36,15 @@ def process(
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     from ..batch import expand, process_files
-    from ..config import Config
+    from ..config import DEFAULT, Config
     from ..engine import Engine
     from ..names import printable, safe_name
 
-    options = flags.reading_from(rate, start, time_unit, decimal, signal).read_options()
-    config = flags.with_method_flags(Config(), method, period, phase, samples)
+    reading = flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin)
+    config = flags.with_method_flags(
+        flags.from_flags(Config, scheduler=scheduler, workers=workers), method, period, phase, samples
+    )
+    options = reading.read_options(config.method(DEFAULT).modulation.period_s)
     inputs = [path for path in expand(paths) if path.absolute() != config.samples]
     start_logging(logging.ERROR)
     console, run_ids, failures = Console(stderr=True), [], 0

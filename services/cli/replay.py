@@ -18,23 +18,27 @@ def replay(
     instrument: flags.Instrument = "default",
     period: Annotated[float | None, Option(metavar="S", help="A modulation period to tell the feed.")] = None,
     timeout: Annotated[float, Option(metavar="S", min=0.1, help="How long to wait for the feed.")] = 30.0,
+    keys: Annotated[Path | None, Option(metavar="DIR", help="A client's keys for the feed.")] = None,
     rate: flags.Rate = None,
     start: flags.Start = None,
     time_unit: flags.TimeUnit = None,
     decimal: flags.Decimal = None,
     signal: flags.Signal = None,
+    mass_bin: flags.MassBin = None,
 ) -> None:
     """Play runs as an instrument would."""
     from ..batch import expand
     from ..names import printable
     from ..replay import replay_to_feed, replay_to_folder
 
-    options = flags.reading_from(rate, start, time_unit, decimal, signal).read_options()
+    options = flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin).read_options(period)
     failures = 0
     for path in expand(paths):
         try:
             if "://" in to:
-                replay_to_feed(path, options, to, instrument, period, speed, timeout)
+                replay_to_feed(
+                    path, options, speed, endpoint=to, instrument=instrument, timeout_s=timeout, keys=keys
+                )
             else:
                 replay_to_folder(path, options, Path(to), speed)
         except InputError as error:

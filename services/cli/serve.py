@@ -1,6 +1,6 @@
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -21,25 +21,33 @@ def serve(
     quiet_time: Annotated[
         float | None, Option(metavar="S", help="A file this still has ended. Default 10.")
     ] = None,
+    keys: Annotated[Path | None, Option(metavar="DIR", help="Secrets for use off loopback.")] = None,
+    insecure: Annotated[bool, Option("--insecure", help="Allow use off loopback without them.")] = False,
     period: flags.Period = None,
     phase: flags.Phase = None,
     method: flags.MethodFile = None,
     samples: flags.Samples = None,
     instrument: flags.Instrument = "default",
+    scheduler: flags.Scheduler = None,
+    workers: flags.Workers = None,
     rate: flags.Rate = None,
     start: flags.Start = None,
     time_unit: flags.TimeUnit = None,
     decimal: flags.Decimal = None,
     signal: flags.Signal = None,
+    mass_bin: flags.MassBin = None,
 ) -> None:
     """Process runs as they are acquired, from folders and feeds."""
     from .. import service
     from ..config import Config, Feed, Subscription, Watch, load_config
 
-    base = flags.with_method_flags(
-        load_config(config) if config else Config(), method, period, phase, samples
+    guards: dict[str, Any] = ({"key_folder": keys.absolute()} if keys else {}) | (
+        {"insecure": True} if insecure else {}
     )
-    reading = dict(flags.reading_from(rate, start, time_unit, decimal, signal))
+    base = flags.with_method_flags(
+        load_config(config, **guards) if config else Config(**guards), method, period, phase, samples
+    )
+    reading = dict(flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin))
     folders = [flags.from_flags(Watch, dict(known), **reading, quiet_s=quiet_time) for known in base.watch]
     for folder in watch or ():
         folders.append(
@@ -53,6 +61,8 @@ def serve(
         subscribe=[*base.subscribe, *(Subscription(endpoint=endpoint) for endpoint in subscribe or ())],
         publish=publish,
         http=http,
+        scheduler=scheduler,
+        workers=workers,
     )
     start_logging(logging.INFO)
     service.serve(out, settings)

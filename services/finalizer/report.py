@@ -25,6 +25,10 @@ def failure(run: Run, cause: str | None = None) -> Judgement:
         alerts = [Alert("unreadable", "fail", run.ending.reason)]
     elif run.folding.alerts:
         alerts = list(run.folding.alerts)
+    elif run.header.is_table:
+        alerts = [
+            Alert("modulation", "fail", f"{where}the table shows no modulation period; give it with --period")
+        ]
     elif not run.folding.scans:
         alerts = [Alert("truncated", "fail", f"{where}the run has no scans: {run.ending.reason}")]
     else:
@@ -49,6 +53,7 @@ def run_report(
 ) -> dict[str, Any]:
     assert run.ending and run.folding
     header, ending, period = run.header, run.ending, run.folding.period
+    has_axis = header.format and not header.is_table
     phase_s = header.method.modulation.phase_s
     return {
         "schema": SCHEMA,
@@ -60,9 +65,9 @@ def run_report(
         "alerts": alerts,
         "sample_type": sample_type,
         "conditioning": judgement.is_conditioning,
-        "scans": run.folding.scans,
-        "rate_hz": (ending.rate_hz or header.rate_hz) if header.format else None,
-        "start_s": (header.start_s if ending.start_s is None else ending.start_s) if header.format else None,
+        "scans": None if header.is_table else run.folding.scans,
+        "rate_hz": (ending.rate_hz or header.rate_hz) if has_axis else None,
+        "start_s": (header.start_s if ending.start_s is None else ending.start_s) if has_axis else None,
         "channels": header.channel_count if header.format else None,
         "period_s": period.period_s if period else None,
         "phase_s": (header.phase_s or 0.0) if phase_s is None else phase_s,

@@ -1,6 +1,7 @@
 """The job that follows the verdict: deconvolve a run. It may take minutes."""
 
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from streamer.msp import msp_records
 
 from ..journal import JournalReader
 from ..records import Run
-from .verdict import table_csv
+from ..tables import csv_bytes
+from .executors import spread
+from .verdict import placed_columns
 
 COMPOUNDS_FILE = "compounds.npz"
 
@@ -23,6 +26,7 @@ class ResolveJob:
     folder: Path
     journal: Path
     reference_folder: Path | None
+    scheduler: str | None
     fits: bool = True
     """False once fitting has failed: the integrated peaks then stand for the compounds."""
 
@@ -39,6 +43,7 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
             chromatogram,
             row_source(chromatogram, lambda: JournalReader(job.journal), header.method),
             settings if job.fits else settings.model_copy(update={"enabled": False}),
+            partial(spread, job.scheduler),
         )
         spectra = {} if compounds.spectra is None else {"spectra": compounds.spectra}
         save_arrays(saved, table=compounds.table, **spectra)
@@ -48,20 +53,23 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
 
 def resolve(job: ResolveJob) -> dict[str, bytes]:
     """The contents of the result files, by name."""
-    run, chromatogram = job.run, Chromatogram.load(job.folder)
-    files = {}
+    run, method, chromatogram = job.run, job.run.header.method, Chromatogram.load(job.folder)
     table, spectra = _compounds(job, chromatogram)
-    if spectra is not None and chromatogram.channels is not None:
-        names = [
-            f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
-        ]
-        files["spectra.msp"] = "".join(msp_records(names, chromatogram.channels, spectra)).encode()
-    method, alignment = run.header.method, Alignment()
+    alignment, files = Alignment("there is no reference"), {}
     if job.reference_folder:
         alignment = align(chromatogram, Chromatogram.load(job.reference_folder), method.alignment)
-    return files | {
-        "compounds.csv": table_csv(table, chromatogram, method, alignment, run.reference_id == run.id)
-    }
+    columns = placed_columns(table, chromatogram, method, alignment, run.reference_id == run.id)
+    if spectra is not None and chromatogram.channels is not None:
+        if method.library:
+            from streamer.quantify.library import identify
+
+            indices = np.array(columns["retention_index"]) if "retention_index" in columns else None
+            columns |= identify(spectra, chromatogram.channels, indices, method.library)
+        places = [
+            f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
+        ]
+        files["spectra.msp"] = "".join(msp_records(places, chromatogram.channels, spectra)).encode()
+    return files | {"compounds.csv": csv_bytes(columns)}
 
 
 def warm_up() -> None:

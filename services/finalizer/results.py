@@ -44,8 +44,6 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
             series_id=job.series_id,
         )
         hub.notices.judged(run, report)
-        if report["status"] == "failed":
-            close_run(hub, run)
     hub.folders.drop_earlier_takes(run)
     log.info("%s: %s, %s peaks", run.label, report["verdict"], report["metrics"].get("peaks", "no"))
     hub.announce("result", run, **report)

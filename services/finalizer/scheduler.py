@@ -10,6 +10,7 @@ from ..hub import Hub
 from ..loop import Loop, cause_of
 from ..records import Run, Stage
 from . import present, resolve, verdict
+from .archive import ArchiveJob, archive, delete_old_raw_data
 from .briefing import judged_folder, verdict_job
 from .present import PresentJob
 from .report import failure
@@ -24,7 +25,8 @@ TRIES = 3
 RECENT_RUNS = 500
 """How far back a change to the sample sheet reaches."""
 LOOKAHEAD_RUNS = 50
-KINDS = {VerdictJob: "verdict", PresentJob: "picture", ResolveJob: "deconvolution"}
+TIDY_EVERY_S = 3600.0
+KINDS = {VerdictJob: "verdict", PresentJob: "picture", ResolveJob: "deconvolution", ArchiveJob: "archive"}
 
 
 @dataclass
@@ -46,10 +48,13 @@ class Finalizer(Loop):
         super().__init__("finalizer", hub.new_stage)
         self._hub, self._runs = hub, hub.store.runs
         timeout_s = hub.config.job_timeout_s
-        self._resolvers = [Worker(resolve.warm_up, self.wake, timeout_s) for _ in range(hub.config.workers)]
+        self._resolvers = [
+            Worker(resolve.warm_up, self.wake, timeout_s) for _ in range(hub.config.runs_at_a_time)
+        ]
         self._judges = [Worker(verdict.warm_up, self.wake, timeout_s) for _ in range(judges)]
         self._presenter = Worker(present.warm_up, self.wake, timeout_s)
         self._workers = [*self._resolvers, *self._judges, self._presenter]
+        self._tidy_at = 0.0
         self._work: dict[int, Work] = {}
         self.seconds_spent: defaultdict[str, float] = defaultdict(float)
         self.jobs_done: Counter[str] = Counter()
@@ -70,8 +75,13 @@ class Finalizer(Loop):
                 self._take(worker, outcome)
         for run in self._runs.next_to_judge():
             self._start_verdict(run)
-        for run in self._runs.at_stage(Stage.JUDGED, LOOKAHEAD_RUNS):
+        for run in sorted(
+            self._runs.at_stage(Stage.JUDGED, LOOKAHEAD_RUNS), key=lambda run: run.header.is_backlog
+        ):
             self._start_later_jobs(run)
+        if (days := self._hub.config.keep_raw_days) and time.monotonic() > self._tidy_at:
+            self._tidy_at = time.monotonic() + TIDY_EVERY_S
+            delete_old_raw_data(self._hub, days)
         return 0.5
 
     def _apply_sample_sheet(self) -> None:
@@ -98,11 +108,12 @@ class Finalizer(Loop):
 
     def _start_later_jobs(self, run: Run) -> None:
         work, folders = self._work_on(run), self._hub.folders
-        due = {
-            kind
-            for kind in ("picture", "deconvolution")
-            if kind not in work.done and len(work.errors[kind]) < TRIES
-        }
+        assert run.report
+        kinds = ["picture", "deconvolution"] * (run.report["status"] != "failed")
+        kinds += ["archive"] * bool(run.header.is_fed and run.report["scans"])
+        due = {kind for kind in kinds if kind not in work.done and len(work.errors[kind]) < TRIES}
+        if "archive" in due and (worker := _free([self._presenter], run)):
+            worker.submit(archive, ArchiveJob(run, folders.journal(run), folders.results(run)))
         if "picture" in due and (worker := _free([self._presenter], run)):
             worker.submit(present.present, PresentJob(run, folders.data(run)))
         if "deconvolution" in due and (worker := _free(self._resolvers, run)):
@@ -110,7 +121,14 @@ class Finalizer(Loop):
             fits = len(work.errors["deconvolution"]) < TRIES - 1
             worker.submit(
                 resolve.resolve,
-                ResolveJob(run, folders.data(run), folders.journal(run), reference_folder, fits),
+                ResolveJob(
+                    run,
+                    folders.data(run),
+                    folders.journal(run),
+                    reference_folder,
+                    self._hub.config.scheduler,
+                    fits,
+                ),
             )
         if not due:
             if len(errors := work.errors["deconvolution"]) >= TRIES - 1:

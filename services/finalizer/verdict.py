@@ -54,14 +54,14 @@ class Judgement:
     norms: Norms | None = None
 
 
-def table_csv(
+def placed_columns(
     table: np.ndarray, run: Chromatogram, method: Method, alignment: Alignment, is_reference: bool
-) -> bytes:
+) -> dict[str, list[Any]]:
     """Peaks or compounds, with their places on the reference's axes."""
     places = table["rt1_s"], table["rt2_s"]
     columns = peak_columns(table, places if is_reference else alignment.to_reference(*places))
     extra = extra_columns(table, None if is_reference else alignment, run, method.alignment)
-    return csv_bytes(columns | {name: values.tolist() for name, values in extra.items()})
+    return columns | {name: values.tolist() for name, values in extra.items()}
 
 
 def _chromatogram(job: VerdictJob) -> Chromatogram:
@@ -130,7 +130,7 @@ def judge(job: VerdictJob) -> Judgement:
         before, after = correlations(case.run, alignment, case.reference)
         summary |= {"correlation_before": before, "correlation_after": after}
     return Judgement(
-        table_csv(case.run.peaks, case.run, job.run.header.method, alignment, is_reference),
+        csv_bytes(placed_columns(case.run.peaks, case.run, job.run.header.method, alignment, is_reference)),
         outcome.alerts,
         outcome.cleared,
         is_reference,

@@ -20,10 +20,12 @@ class WorkerLost(StreamerError):
     """The process died or was ended for taking too long."""
 
 
-def _live_for_parent() -> None:
+def live_for_parent(is_background: bool = False) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore")
+    if is_background and hasattr(os, "nice"):
+        os.nice(5)
     parent = multiprocessing.parent_process()
     assert parent
 
@@ -43,7 +45,7 @@ class Worker:
         self._spawn()
 
     def _spawn(self) -> None:
-        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _live_for_parent)
+        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), live_for_parent)
         self._pid = self._pool.submit(os.getpid)
         self.warm = self._pool.submit(self._warm_up)
 

@@ -30,9 +30,12 @@ class FeedSource(Loop):
         self._replies = not isinstance(feed, Subscription)
         flag = "--feed" if self._replies else "--subscribe"
         super().__init__(f"{flag[2:]} {feed.endpoint}")
-        self._socket = open_socket(
-            zmq.ROUTER if self._replies else zmq.SUB, feed.endpoint, flag, self._replies
+        kind, keys = (
+            (zmq.SUB, feed.key_folder)
+            if isinstance(feed, Subscription)
+            else (zmq.ROUTER, hub.config.key_folder)
         )
+        self._socket = open_socket(kind, feed.endpoint, flag, self._replies, keys)
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._instrument = feed.instrument if isinstance(feed, Subscription) else None
         self._runs = FedRuns(hub, feed, self._replies)

@@ -49,6 +49,8 @@ def file_header(hub: Hub, kind: Kind, path: Path, method_name: str, reader: Read
         channels = None if info.channels is None else info.channels.tolist()
         stated = {"format": info.format, "rate_hz": info.rate_hz, "start_s": info.start_s}
         stated |= {"channels": channels, "period_s": info.period_s}
+        if table := reader.peak_table:
+            stated |= {"is_table": True, "period_s": table.period_s}
     method = {"method_name": method_name, "method": hub.config.method(method_name)}
     return Header.model_validate({"source": kind, "location": printable(str(path))} | method | stated)
 
@@ -96,6 +98,7 @@ def take_file(
     try:
         reader = open_run(path, options)
         opened = _open_for(hub, instrument, path.absolute(), reader)
+        opened.take_table(reader)
         for scans in reader.chunks():
             opened.append(scans)
             tell(f"{opened.run.name}: {opened.scans:,} scans read")

@@ -1,6 +1,8 @@
 """Telling whether a file is one that has been seen before, though renamed, touched or longer."""
 
 import hashlib
+import os
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,12 +21,16 @@ class Look(NamedTuple):
     modified_ns: int
 
     @classmethod
-    def at(cls, path: Path, options: ReadOptions) -> "Look":
+    def at(cls, path: Path, options: ReadOptions, by_opening: bool = False) -> "Look":
+        """A network share may show a stale size until the file is opened."""
         try:
             file = signal_file(path, options)
         except ValueError:
             return cls(path, 0, 0)
         stat = file.stat()
+        if by_opening:
+            with suppress(PermissionError), file.open("rb") as stream:
+                stat = os.fstat(stream.fileno())
         return cls(file, stat.st_size, stat.st_mtime_ns)
 
 

@@ -22,7 +22,7 @@ SETTLE_S = 1.0
 READ_SLICE_S = 0.1
 BACKLOG_AGE_S = 24 * 3600.0
 PATIENCE = 6
-"""Quiet times for which a file that is locked, empty or only a header may stay so."""
+"""Quiet times for which a file that is locked, empty, only a header or said to be acquiring may stay so."""
 
 
 class WatchedFile:
@@ -45,6 +45,10 @@ class WatchedFile:
     @property
     def still_s(self) -> float:
         return time.monotonic() - self.changed_at
+
+    @property
+    def is_backlog(self) -> bool:
+        return self._was_old and time.time() - self.look.modified_ns / 1e9 > BACKLOG_AGE_S
 
     @property
     def is_followed(self) -> bool:
@@ -95,18 +99,20 @@ class WatchedFile:
             self._error = None
 
     def _open(self) -> bool:
-        reader = open_run(self.path, self._watch.read_options(), growing=True)
+        method = self._hub.config.method(self._watch.method_for(run_name(self.path)))
+        reader = open_run(self.path, self._watch.read_options(method.modulation.period_s), growing=True)
         if not reader.follows and self.still_s < min(SETTLE_S, self._watch.quiet_s):
             return False
         self._start(reader)
+        assert self.opened
+        self.opened.take_table(reader)
         self._reader, self._follows = reader, reader.follows
         return True
 
     def _start(self, reader: Reader | None) -> None:
         name, run = run_name(self.path), self.opened.run if self.opened else self.resumes
         header = file_header(self._hub, "folder", self.path, self._watch.method_for(name), reader)
-        is_backlog = self._was_old and time.time() - self.look.modified_ns / 1e9 > BACKLOG_AGE_S
-        header = header.model_copy(update={"is_backlog": is_backlog})
+        header = header.model_copy(update={"is_backlog": self.is_backlog})
         with self._hub.store.transaction():
             if run:
                 self.opened = retake_run(self._hub, run, header)
@@ -131,8 +137,12 @@ class WatchedFile:
             return self.still_s >= (PATIENCE if may_pass else 1) * quiet_s
         if not (self.is_read and self._reader):
             return False
-        is_whole = self._was_old or not (self._reader.follows or self._reader.truncated)
-        return self.still_s >= (min(SETTLE_S, quiet_s) if is_whole else quiet_s)
+        reader = self._reader
+        if self.still_s < min(SETTLE_S, quiet_s):
+            return False
+        if self._was_old or reader.end_mark() or not (reader.follows or reader.truncated):
+            return True
+        return self.still_s >= (PATIENCE if reader.awaits_mark() else 1) * quiet_s
 
     def end(self) -> None:
         try:
@@ -150,7 +160,9 @@ class WatchedFile:
         reader, self._reader, self.is_read = self._reader, None, False
         for scans in reader.chunks(final=True):
             self.opened.append(scans)
-        if reader.follows or reader.truncated:
+        if (mark := reader.end_mark()) and not reader.truncated:
+            return file_ending(reader, mark)
+        if reader.follows or reader.truncated or reader.peak_table:
             reason = (
                 "the file was found finished"
                 if self._was_old

@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 POLL_S = 0.25
 LISTING_SHARE = 0.05
 """The most of its time that the watcher spends listing a large folder."""
-MAX_BACKLOG_IN_HAND = 6
+MAX_IN_HAND = 6
 PAUSE_MARGIN, LONGEST_PAUSE_S = 1.5, 600.0
 CHANGES = [events.FileCreatedEvent, events.FileMovedEvent, events.DirCreatedEvent, events.DirMovedEvent]
 
@@ -59,12 +59,12 @@ class Watcher(Loop):
             self._observer.start()
         except OSError as error:
             log.info("%s sends no events (%s); polling only", self._watch.folder, error)
-        self._resume_open_runs()
+        self.resume_open_runs()
 
     def close(self) -> None:
         self._observer.stop()
 
-    def _resume_open_runs(self) -> None:
+    def resume_open_runs(self) -> None:
         """Runs that were open when the service last stopped are read again from their files."""
         unfinished = {run.id: run for run in self._hub.store.runs.at_stage(Stage.LIVE) if not run.ending}
         for path, entry in self._ledger.items():
@@ -109,7 +109,10 @@ class Watcher(Loop):
 
     def _consider(self, path: Path, look: Look) -> None:
         entry = self._ledger.get(path)
-        if entry and (entry.size, entry.modified_ns) == (look.size, look.modified_ns):
+        if entry and not entry.fingerprint:
+            # It was locked when it was given up on, and a lock ends without a trace.
+            fingerprint(look.file, look.size)
+        elif entry and (entry.size, entry.modified_ns) == (look.size, look.modified_ns):
             return
         if entry is None and (entry := self._renamed_to(path, look)) and path in self._files:
             return
@@ -148,19 +151,24 @@ class Watcher(Loop):
         files = sorted(
             self._files.values(), key=lambda file: (file.look.modified_ns, natural_order(file.path))
         )
-        room = MAX_BACKLOG_IN_HAND - self._hub.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED)
-        room -= sum(1 for file in files if file.opened and not file.has_grown and not file.is_read)
+        runs = self._hub.store.runs
+        room = MAX_IN_HAND - sum(
+            1 for file in files if file.opened and not file.has_grown and not file.is_read
+        )
+        room -= runs.count_ended_at(Stage.LIVE, Stage.FOLDED)
+        # Old files also wait for deconvolution, and leave room for today's.
+        rooms = {False: room + MAX_IN_HAND, True: room - runs.count_ended_at(Stage.JUDGED)}
         chosen = []
         for file in files:
-            is_backlog = file.is_readable and not (file.opened or file.has_grown)
-            room -= is_backlog
-            if not is_backlog or room >= 0:
+            is_waiting = file.is_readable and not (file.opened or file.has_grown)
+            rooms[file.is_backlog] -= is_waiting or (file.is_backlog and file.is_read)
+            if not is_waiting or rooms[file.is_backlog] >= 0:
                 chosen.append(file)
         return chosen
 
     def _look_again(self, file: WatchedFile) -> None:
         try:
-            look = Look.at(file.path, self._options)
+            look = Look.at(file.path, self._options, by_opening=file.is_followed)
             is_gone = not look.size and not file.path.exists()
             is_replaced = (
                 look != file.look and file.entry and not is_gone and not _continues(look, file.entry)

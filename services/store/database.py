@@ -27,6 +27,7 @@ MIGRATIONS = (
         judged_take INTEGER,
         reference_id INTEGER,
         series_id INTEGER,
+        raw_deleted INTEGER NOT NULL DEFAULT 0,
         ending TEXT,
         folding TEXT,
         report TEXT,

@@ -130,6 +130,13 @@ class Runs:
             summaries.append(Summary(run_id, name, started_at, sample_type, verdict, known))
         return summaries
 
+    def fed_and_done_before(self, moment: str) -> list[Run]:
+        return self._select(
+            "stage = ? AND started_at < ? AND NOT raw_deleted AND NOT json_extract(ending, '$.provisional') "
+            "AND json_extract(header, '$.source') IN ('feed', 'subscription')",
+            *(Stage.DONE, moment),
+        )
+
     def count_judged_after(self, run: Run) -> int:
         sql = "SELECT count(*) FROM runs WHERE instrument = ? AND id > ? AND judged_take IS NOT NULL"
         return int(self._database.value(sql, run.instrument, run.id))

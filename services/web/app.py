@@ -27,10 +27,10 @@ class ReferenceChoice(Settings):
     note: str = Field(default="", max_length=2000)
 
 
-def make_app(engine: Engine, is_loopback: bool) -> FastAPI:
+def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="gcxgc-streamer", version=streamer.__version__, docs_url=None, redoc_url=None)
-    app.add_middleware(Guard, is_loopback=is_loopback)
+    app.add_middleware(Guard, is_loopback=is_loopback, token=token)
     store, registry = engine.hub.store, CollectorRegistry()
     registry.register(Metrics(engine))
 
@@ -55,7 +55,10 @@ def make_app(engine: Engine, is_loopback: bool) -> FastAPI:
         instrument: str | None = None, limit: Limit = None, offset: Offset = 0
     ) -> list[dict[str, Any]]:
         """Alerts, oldest first, those of running runs too."""
-        return store.alerts.listed(instrument, limit or -1, offset)
+        unstored = [
+            each for each in engine.hub.storage.unstored.values() if instrument in (None, each["instrument"])
+        ]
+        return store.alerts.listed(instrument, limit or -1, offset) + unstored
 
     @app.get("/api/references")
     def references(instrument: str = DEFAULT) -> list[dict[str, Any]]:

@@ -1,6 +1,5 @@
 """Running the web app in a thread of the service."""
 
-import ipaddress
 import os
 import socket
 
@@ -9,6 +8,7 @@ import uvicorn
 from streamer.errors import SettingsError
 
 from ..engine import Engine
+from ..keys import is_loopback
 from ..loop import Loop
 from .app import make_app
 
@@ -24,12 +24,12 @@ def listen(address: str) -> socket.socket:
 
 
 class WebServer(Loop):
-    def __init__(self, engine: Engine, listener: socket.socket) -> None:
+    def __init__(self, engine: Engine, listener: socket.socket, token: str | None) -> None:
         super().__init__("web")
         host, port = listener.getsockname()[:2]
         self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         config = uvicorn.Config(
-            make_app(engine, ipaddress.ip_address(host).is_loopback),
+            make_app(engine, is_loopback(host), token),
             log_config=None,
             log_level="error",
             lifespan="off",

@@ -92,6 +92,8 @@ class DriftMonitor:
         excess = drift_excess(alignment, period_s, self._rule)
         is_sure, self._was_beyond = excess > self.SURE_EXCESS or self._was_beyond, excess > 1
         alert = drift_alert(alignment, period_s, self._rule, at_s) if is_sure else None
+        if self._was_beyond and not is_sure:
+            self._due_peaks = len(so_far.peaks) + 2
         self._has_failed = alert is not None and alert.severity == "fail"
         return alert
 

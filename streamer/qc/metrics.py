@@ -24,7 +24,9 @@ def _percentile(values: np.ndarray, percent: float, least: int = 1) -> float:
 
 
 def _is_thresholded(run: Chromatogram) -> bool:
-    """An export that zeroes what is below a threshold shows no noise."""
+    """An export that zeroes what is below a threshold shows no noise. Nor does a bare peak table."""
+    if not run.modulations:
+        return True
     is_zero = run.baseline == 0
     hovers = _percentile(np.abs(run.baseline[~is_zero]), 25) < 5 * _percentile(run.noise, 50)
     return bool(is_zero.mean() > (0.05 if hovers else 0.5))
@@ -44,6 +46,8 @@ def background(run: Chromatogram, modulations: int) -> Metrics:
 
 def _dead_s(run: Chromatogram) -> float:
     """Time within the run, padding apart, for which the signal read zero or stood still."""
+    if not run.modulations:
+        return 0.0
     is_flat = np.concatenate([~block.any(axis=1) for block in run.image_blocks()])
     is_dead = (is_flat | (run.baseline == 0)) & np.isfinite(run.baseline)
     edges = np.flatnonzero(np.diff(is_dead, prepend=False, append=False)).reshape(-1, 2)
@@ -69,7 +73,7 @@ def own_metrics(run: Chromatogram) -> Metrics:
     late = peaks[peaks["rt1_s"] > run.timing.time_s(SOLVENT_SHARE * run.scans)]
     # A detector's ceiling is one level for all peaks, so a flat top far below the tallest is something else.
     clipped = (late["flags"] & Flag.SATURATED > 0) & (late["height"] > 0.3 * late["height"].max(initial=0))
-    strong = peaks[peaks["snr"] > SHAPE_SNR]
+    strong = peaks[~(peaks["snr"] <= SHAPE_SNR)]
     return {
         "peaks": len(peaks),
         "solid_peaks": int(np.sum(~(late["snr"] < SOLID_SNR))),

@@ -234,7 +234,9 @@ def signal_gap(case: Case) -> Outcome:
 def _shortfall(case: Case) -> str | None:
     """Only a run that matches the reference is known to be meant to last as long."""
     limit = case.settings.truncated.percent
-    if case.reference is None or (case.alignment.drift is None and not case.is_provisional):
+    if not (case.run.modulations and case.reference and case.reference.modulations):
+        return None
+    if case.alignment.drift is None and not case.is_provisional:
         return None
     if case.run.duration_s >= (1 - limit / 100) * case.reference.duration_s or case.sample_type == "blank":
         return None

@@ -144,3 +144,22 @@ def test_the_demo_passes_runs_and_then_raises_drift(tmp_path):
     assert [report(tmp_path, f"0{n}_qc", "demo")["verdict"] for n in (1, 2, 3)] == ["pass"] * 3
     assert "retention_drift" in rules(report(tmp_path, "04_qc", "demo"))
     assert output.index("pass") < output.index("retention_drift")
+
+
+def test_a_library_names_real_spectra(tmp_path):
+    library = shared("data/spectra/massbank_ei.msp")
+    (tmp_path / "m.toml").write_text(f"[library]\npath = '{library}'")
+    streamer("process", shared("data/made/coeluting.cdf"), "--out", tmp_path, "--method", tmp_path / "m.toml")
+    compounds = table(tmp_path, "coeluting", name="compounds.csv")
+    named = [row for row in compounds if row["name"]]
+    assert len(named) > 0.6 * len(compounds) and all(750 <= float(row["match"]) <= 1000 for row in named)
+
+
+def test_peak_tables_are_runs_and_show_their_campaigns_step(tmp_path):
+    streamer("process", shared("data/peak_tables/gc_image"), "--out", tmp_path)
+    runs = [report(tmp_path, folder.name) for folder in sorted((tmp_path / "runs/default").iterdir())]
+    assert [run["period_s"] for run in runs] == pytest.approx([2.35] * 9, abs=0.01)
+    shifts_s = [run["drift"]["rt2_s"] for run in runs]
+    assert np.median(shifts_s[6:]) - np.median(shifts_s[:6]) == pytest.approx(0.078, abs=0.012)
+    assert ["retention_drift" in rules(run) for run in runs[6:]] == [True] * 3
+    assert table(tmp_path, runs[-1]["run"], name="compounds.csv")[0]["rt2_aligned_s"]

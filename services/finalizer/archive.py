@@ -1,0 +1,46 @@
+"""The raw data of fed runs, which may be the only copy: saving it as ANDI, and deleting it if asked."""
+
+import logging
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from ..hub import Hub
+from ..journal import JournalReader
+from ..records import Run
+
+log = logging.getLogger(__name__)
+
+RAW_FILE = "raw.cdf"
+
+
+@dataclass(frozen=True)
+class ArchiveJob:
+    run: Run
+    journal: Path
+    results: Path
+
+
+def archive(job: ArchiveJob) -> dict[str, bytes]:
+    """The file may be huge, so this job writes it itself."""
+    from streamer.formats.write import write_andi
+
+    header, path = job.run.header, job.results / RAW_FILE
+    is_current = (
+        path.exists() and job.journal.exists() and path.stat().st_mtime_ns > job.journal.stat().st_mtime_ns
+    )
+    if job.journal.exists() and not is_current:
+        period_s = header.method.modulation.period_s or header.period_s
+        write_andi(
+            path, JournalReader(job.journal), header.rate_hz, header.start_s, header.channel_axis, period_s
+        )
+    return {}
+
+
+def delete_old_raw_data(hub: Hub, days: float) -> None:
+    limit = (datetime.now(UTC) - timedelta(days=days)).isoformat(timespec="milliseconds")
+    for run in hub.store.runs.fed_and_done_before(limit):
+        for path in (hub.folders.results(run) / RAW_FILE, hub.folders.journal(run)):
+            path.unlink(missing_ok=True)
+        hub.store.runs.update(run.id, raw_deleted=True)
+        log.info("%s: raw data deleted, as keep_raw_days is %g", run.label, days)
