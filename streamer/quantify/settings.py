@@ -1,13 +1,80 @@
-"""The method's targets."""
+"""The method's targets and groups. Their positions are on the reference's axes."""
 
-from pydantic import Field
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
 
 from ..settings import Settings
 
+Source = Literal["peak", "compound", "parafac", "parafac2", "gram", "npls"]
+Weighting = Literal["none", "1/x", "1/x2"]
+Ion = tuple[Annotated[float, Field(gt=0, lt=1e5)], Annotated[float, Field(ge=0)]]
+Seconds = Annotated[float, Field(gt=-1e6, lt=1e6)]
+
+SHEET_COLUMNS = ("run", "sample_type", "sample type")
+
 
 class Target(Settings):
-    """Its position is on the reference's axes."""
-
     name: str = Field(min_length=1)
-    rt1_s: float
-    rt2_s: float
+    rt1_s: Seconds
+    rt2_s: Seconds
+    spectrum: tuple[Ion, ...] | None = None
+    """Pairs of m/z and intensity."""
+    min_match: float = Field(default=750.0, ge=0, le=1000)
+    window1_s: float | None = Field(default=None, gt=0)
+    """How far from its place it may be found; by default this follows the peak's width, like `window2_s`."""
+    window2_s: float | None = Field(default=None, gt=0)
+    source: Source = "peak"
+    internal_standard: str | None = None
+    """The name of another target."""
+    weighting: Weighting = "1/x"
+    unit: str | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.spectrum is not None and not any(intensity for _, intensity in self.spectrum):
+            raise ValueError(f"the spectrum of {self.name!r} has no peak")
+        if self.name.strip().casefold() in SHEET_COLUMNS:
+            raise ValueError(f"{self.name!r} is a column of the sample sheet; give the target another name")
+        return self
+
+    @property
+    def is_cross_run(self) -> bool:
+        return self.source not in ("peak", "compound")
+
+
+class Group(Settings):
+    name: str = Field(min_length=1)
+    polygon: tuple[tuple[Seconds, Seconds], ...] = Field(min_length=3)
+    """Corners as (rt1_s, rt2_s). To cross the seam, rt2_s goes on below 0 or beyond the period."""
+    response_factor: float = Field(default=1.0, gt=0)
+    """Multiplies the volume before percentages are taken."""
+    exclude: bool = False
+    """A region, such as solvent or bleed, that counts in no group."""
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        (x0, y0), *others = self.polygon
+        sides = [(x - x0, y - y0) for x, y in others]
+        if all(a[0] * b[1] == a[1] * b[0] for a in [max(sides, key=any)] for b in sides):
+            raise ValueError(f"the polygon of {self.name!r} has no area")
+        return self
+
+
+def check_names(targets: Sequence[Target], groups: Sequence[Group]) -> None:
+    """Case does not tell names apart, as in the sample sheet it does not."""
+    for kind, each in (("targets", targets), ("groups", groups)):
+        names = [item.name.strip().casefold() for item in each]
+        if twice := next(
+            (item for item, name in zip(each, names, strict=True) if names.count(name) > 1), None
+        ):
+            raise ValueError(f"{kind}: the name {twice.name!r} is used twice")
+    known = {target.name for target in targets}
+    for target in targets:
+        if target.internal_standard not in (None, *known):
+            raise ValueError(
+                f"targets: the internal standard {target.internal_standard!r} of {target.name!r} is no target"
+            )
+        if target.internal_standard == target.name:
+            raise ValueError(f"targets: {target.name!r} cannot be its own internal standard")
