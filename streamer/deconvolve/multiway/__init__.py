@@ -1,1 +1,1 @@
-"""Models of a region with spectra: an image and a spectrum for each factor, fitted by weighted least squares."""
+"""Models of a region with spectra: an image and a spectrum for each factor."""

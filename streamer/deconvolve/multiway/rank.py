@@ -71,15 +71,22 @@ class Diagnostics(NamedTuple):
     """One less the correlation of the raw and the modelled total signal."""
 
 
+def whitened_residual(window: Window, factors: Factors) -> np.ndarray:
+    return (window.values - factors.model()) * np.sqrt(window.weights)
+
+
+def durbin_watson(window: Window, residual: np.ndarray) -> float:
+    steps = np.diff(residual.reshape(window.rows, window.columns, -1), axis=1)
+    return float(np.mean(steps**2)) / (float(np.mean(residual**2)) + 1e-200)
+
+
 def diagnose(window: Window, factors: Factors) -> Diagnostics:
-    model = factors.model()
-    residual = ((window.values - model) * np.sqrt(window.weights)).reshape(window.rows, window.columns, -1)
-    spectra, totals = factors.spectra[1:], np.array([window.values.sum(axis=1), model.sum(axis=1)])
+    spectra, totals = factors.spectra[1:], np.array([window.values, factors.model()]).sum(axis=2, dtype=float)
     return Diagnostics(
         core_consistency(window, factors),
         factors.iterations,
         float(np.triu(cosines(spectra - spectra.mean(axis=1, keepdims=True)), 1).max()),
-        float((np.diff(residual, axis=1) ** 2).sum() / ((residual**2).sum() + 1e-200)),
+        durbin_watson(window, whitened_residual(window, factors)),
         1 - float(cosines(totals - totals.mean(axis=1, keepdims=True))[0, 1]),
     )
 
@@ -102,9 +109,9 @@ def splits(factors: Factors) -> int:
 
 
 def least_gain(window: Window, free_slices: bool) -> float:
-    """A free profile can follow the noise of every slice."""
-    pixels = 0.4 * window.rows * window.columns if free_slices else window.rows + window.columns
-    return PENALTY * (pixels + len(window.channels)) + 15
+    """A free profile can follow the noise of every slice, and a few channels are the noisiest of many."""
+    pixels = 0.7 * window.rows * window.columns if free_slices else window.rows + window.columns
+    return PENALTY * (pixels + max(len(window.channels), 60)) + 15
 
 
 def excess(squares: np.ndarray, image: np.ndarray, spectrum: np.ndarray) -> float:
@@ -129,9 +136,9 @@ def fit_rank(
     before = fit.chi_squared(window)
     while fit.rank < min(most_rank, MOST_RANK, window.columns, len(window.channels)):
         trial = start(window, fit)
-        trial = _refit(
-            window, solver, trial, np.r_[cosines(trial.images[1:])[-1, :-1] > TOUCHING, True], budget
-        )
+        moved = (trial.images[1:-1] != fit.images[1:]).any(axis=1)
+        touching = np.r_[moved | (cosines(trial.images[1:])[-1, :-1] > TOUCHING), True]
+        trial = _refit(window, solver, trial, touching, budget)
         residual = window.values - trial.model()
         after = float(np.vdot(window.weights, residual**2))
         if before - after < 2 * CLEAR_GAIN * penalty and window.learn(residual):

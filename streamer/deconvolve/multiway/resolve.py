@@ -14,7 +14,7 @@ from ..survey import IDEAL_MISFIT
 from . import rank, solvers, starts
 from .kernels import normal_equations, update_spectra
 from .solvers import Factors, Solver
-from .unmix import components_of, substances
+from .unmix import components_of
 from .window import Shape, Window, binned
 
 LAYOUT = Layout(link=5.0, most_seeds=4, span=10.0, margin=4.5)
@@ -37,8 +37,10 @@ def _solver(name: str, settings: DeconvolveSettings) -> Solver:
     return getattr(solvers, name)  # type: ignore[no-any-return]
 
 
-def _joined(fit: Factors, groups: list[list[int]]) -> Factors:
-    """One factor for each group."""
+def _joined(fit: Factors) -> Factors:
+    """One factor for all that have the same spectrum."""
+    leads = (rank.cosines(fit.spectra[1:]) > rank.SPLIT_SPECTRA).argmax(axis=0)
+    groups = [np.flatnonzero(leads == lead).tolist() for lead in np.unique(leads)]
     joined, sums = fit.only([group[0] for group in groups]), fit.spectra[1:].sum(axis=1)
     for index, group in enumerate(groups, 1):
         joined.images[index] = sums[group] @ fit.images[1:][group]
@@ -59,14 +61,13 @@ def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> 
     if not fit.rank:
         return name, fit
     fit = rank.pruned(window, _solver(name, settings), fit, penalty, budget)
-    if settings.model == "auto" and rank.splits(fit):
+    if settings.model == "auto" and (trial := _joined(fit)).rank < fit.rank:
         # A compound that takes several factors is not trilinear. PARAFAC2 suits slices that keep
         # their shape but shift unevenly, as steeply skewed ones do.
         freer = "parafac2" if abs(window.shape.skew) > 0.5 * window.shape.sigma2 else "mcr_als"
-        trial = _joined(fit, substances(window, fit))
         trial = budget.spend(window, _solver(freer, settings)(window, trial, rank.ITERATIONS, rank.TOLERANCE))
         cost = trial.rank * rank.least_gain(window, True) - fit.rank * penalty
-        if trial.rank < fit.rank and fit.chi_squared(window) - trial.chi_squared(window) > cost:
+        if fit.chi_squared(window) - trial.chi_squared(window) > max(cost, 0):
             name, fit = freer, trial
     # Weights from the data favour low counts, and so would bias the volumes.
     window.weigh(np.maximum(fit.model(), 0.5 * window.level))
@@ -86,31 +87,36 @@ def on_all_channels(window: Window, fit: Factors) -> Factors:
     return replace(fit, spectra=spectra)
 
 
+def _mostly_white(window: Window, fit: Factors) -> bool:
+    """Whether the residual is white, apart from compounds that the model may still lack."""
+    return rank.durbin_watson(window, rank.whitened_residual(window, fit).clip(-2, 2)) > 1.4
+
+
 def _leaves_noise(window: Window, fit: Factors) -> bool:
     """Whether a model accounts for every factor's place to within the noise, without splitting spectra."""
-    squares = window.weights * (window.values - fit.model()) ** 2
-    misses = [rank.excess(squares, *factor) for factor in zip(fit.images[1:], fit.spectra[1:], strict=True)]
-    return max(misses, default=1.0) < 1.5 and rank.splits(fit) <= 1 and 0.3 < squares.mean() < 1.3
+    squares = rank.whitened_residual(window, fit) ** 2
+    misses = [rank.excess(squares, *each) for each in zip(fit.images[1:], fit.spectra[1:], strict=True)]
+    return max(misses, default=1.0) < 2.2 and rank.splits(fit) <= 1 and _mostly_white(window, fit)
 
 
 def _fitted(
-    settings: DeconvolveSettings, region: Region, cube: np.ndarray, shape: Shape, step: int
+    settings: DeconvolveSettings, cube: np.ndarray, shape: Shape, step: int, seeds: int
 ) -> tuple[Window, str, Factors]:
-    if region.misfit < IDEAL_MISFIT:
+    if shape.misfit < IDEAL_MISFIT:
         window = Window(cube, shape, step)
         return window, *fit_window(window, settings, rank.MOST_RANK)
-    # A run of weak or crowded peaks seems irregular in its total signal; its spectra may show otherwise.
-    window = Window(cube, shape._replace(misfit=REGULAR_MISFIT), step)
-    with suppress(Unresolved):
-        name, fit = fit_window(
-            window, settings.model_copy(update={"budget": settings.budget / 10}), rank.MOST_RANK
-        )
-        if _leaves_noise(window, fit):
-            return window, name, fit
     # Single channels of a real peak are less regular than their sum, and factors beyond a few
     # would only mend its outline.
     window = Window(cube, shape._replace(misfit=3 * shape.misfit), step)
-    return window, *fit_window(window, settings, len(region.seeds) + 3)
+    name, fit = fit_window(window, settings, seeds + 3)
+    # A run of weak or crowded peaks seems irregular in its total signal; its spectra may show otherwise.
+    if _mostly_white(window, fit):
+        closer = Window(cube, shape._replace(misfit=REGULAR_MISFIT), step)
+        with suppress(Unresolved):
+            found = fit_window(closer, settings, rank.MOST_RANK)
+            if _leaves_noise(closer, found[1]):
+                return closer, *found
+    return window, name, fit
 
 
 def resolve(settings: DeconvolveSettings, region: Region) -> Resolution:
@@ -123,7 +129,7 @@ def resolve(settings: DeconvolveSettings, region: Region) -> Resolution:
     if cube.shape[1] < 6 or not np.diff(cube, 4, axis=1).any():
         return Resolution(0, [])
     shape = Shape(sigma1, sigma2 / step, skew / step, region.misfit)
-    window, name, fit = _fitted(settings, region, cube, shape, step)
+    window, name, fit = _fitted(settings, cube, shape, step, len(region.seeds))
     if not fit.rank:
         return Resolution(0, [])
     components = components_of(region, window, fit, on_all_channels(window, fit).spectra)

@@ -12,7 +12,7 @@ from ..compounds import Quality
 from ..model import Component, explained
 from ..regions import Region, separation
 from ..survey import IDEAL_MISFIT
-from .rank import cosines, excess
+from .rank import cosines, excess, whitened_residual
 from .solvers import Factors
 from .window import Window, binned, sheared
 
@@ -111,7 +111,7 @@ def components_of(region: Region, window: Window, fit: Factors, spectra: np.ndar
     squares = window.unbinned(
         (np.array([window.values, window.values - fit.model()]) ** 2).sum(axis=2), size[1]
     )
-    misses = window.weights * (window.values - fit.model()) ** 2
+    misses = whitened_residual(window, fit) ** 2
     rows, columns = np.indices(size)
     live, components = region.seeds[: len(region.live.table)], []
     background = np.array([_likeness(window, image) < 0.75 for image in fit.images[1:]])

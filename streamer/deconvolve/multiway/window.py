@@ -64,7 +64,7 @@ def _per_count(squares: np.ndarray, standing: np.ndarray, level: np.ndarray) -> 
     per_count = float((squares - standing).sum() / level.sum())
     for _ in range(3):
         # From a few counts up the noise is nearly normal, and half of its squares are under 0.455.
-        normal = level >= min(2 * per_count, 0.1 * level.max())
+        normal = level >= min(4 * per_count, 0.3 * level.max())
         per_count = float(np.median(((squares / 0.455 - standing) / level)[normal]))
     return max(per_count, 0.0)
 
@@ -140,7 +140,8 @@ class Window:
 
     def learn(self, residual: np.ndarray) -> bool:
         """Lower the noise to what a model leaves, if narrow peaks have inflated the first estimate."""
-        per_count = _per_count(residual**2, self.standing(self.channels), self.level)
+        # A fit takes some of the noise with it.
+        per_count = 1.3 * _per_count(residual**2, self.standing(self.channels), self.level)
         if per_count >= 0.6 * self.per_count:
             return False
         self.per_count = per_count

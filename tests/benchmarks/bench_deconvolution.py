@@ -1,0 +1,205 @@
+"""How well and how fast runs with spectra are deconvolved, beside tensorly's PARAFAC2."""
+
+import multiprocessing
+import resource
+import tempfile
+import time
+import warnings
+from collections import deque
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from multiway_cases import OSD_BEST_SCANS, absorbance_run, osd_cosines, recorded, unit
+from shared_data import SHARED, scorer
+from tensorly.decomposition import parafac2
+
+from streamer.deconvolve.multiway.resolve import fit_window, on_all_channels
+from streamer.deconvolve.multiway.window import Shape, Window
+from streamer.deconvolve.run import compile_kernels, deconvolve
+from streamer.deconvolve.settings import DeconvolveSettings
+from streamer.formats import open_run
+from streamer.live.pipeline import corrected_rows
+from streamer.live.recorder import record
+from streamer.live.settings import SignalSettings
+from streamer.simulate import Design, SimulatedRun
+from streamer.timing import Timing
+
+SEEDS = range(2000, 2008)
+"""None of these was looked at while the thresholds were set."""
+KINDS = {
+    "40 % co-eluting, S/N 30 to 3,000": {
+        "period_s": 3,
+        "compounds": 80,
+        "coeluting": 0.4,
+        "snr_range": (30, 3000),
+    },
+    "30 % co-eluting, S/N 8 to 3,000, 50 Hz": {
+        "period_s": 4,
+        "rate_hz": 50,
+        "compounds": 80,
+        "coeluting": 0.3,
+    },
+    "Twice the skew and tailing": {"compounds": 80, "coeluting": 0.3, "skew": 0.012, "tailing": 1.0},
+    "55 % co-eluting, S/N 8 to 300": {
+        "rate_hz": 50,
+        "compounds": 50,
+        "coeluting": 0.55,
+        "snr_range": (8, 300),
+    },
+}
+COMPARED_REGIONS = 12
+
+
+def read(name, period_s):
+    reader = open_run(SHARED / "data" / name)
+    info = reader.info
+    return np.concatenate(list(reader.chunks())), Timing(info.rate_hz, period_s, info.start_s), info.channels
+
+
+def coeluting():
+    scans, timing, channels = read("made/coeluting.cdf", 3.0)
+    tools, made = scorer("score_compounds"), SHARED / "data/made"
+    spectra = tools.read_msp(made / "coeluting.truth.msp")[:, np.rint(channels).astype(int)]
+    return scans, timing, channels, tools.read(made / "coeluting.truth.csv"), spectra
+
+
+def case_of(run, scans=None):
+    return run.scans() if scans is None else scans, run.timing, run.channels, run.truth, run.spectra
+
+
+def timed(scans, timing, channels, map_regions=map, **settings):
+    with tempfile.TemporaryDirectory() as folder:
+        inputs, started = recorded(Path(folder), scans, timing, channels), time.process_time()
+        compounds = deconvolve(*inputs, DeconvolveSettings(**settings), map_regions)
+        return compounds, time.process_time() - started, len(inputs[0].peaks)
+
+
+def scores(compounds, truth, spectra, period_s):
+    score = scorer("score_compounds").score(compounds.table, compounds.spectra, truth, spectra, period_s)
+    return score["recall"], score["precision"], 100 * score["volume_error_median"]
+
+
+def scored_row(title, cases, **settings):
+    results = []
+    for scans, timing, channels, truth, spectra in cases:
+        compounds, time_s, _ = timed(scans, timing, channels, **settings)
+        results.append((*scores(compounds, truth, spectra, timing.period_s), time_s))
+    recall, precision, error, time_s = np.transpose(results)
+    passed = np.sum((recall >= 0.85) & (precision >= 0.9) & (error <= 6))
+    print(
+        f"| {title} | {recall.mean():.2f} ({recall.min():.2f}) "
+        f"| {precision.mean():.2f} ({precision.min():.2f}) "
+        f"| {error.mean():.1f} % | {passed} of {len(recall)} | {time_s.mean():.1f} s |",
+        flush=True,
+    )
+
+
+def against_tensorly(scans, timing, channels, truth, spectra):
+    """tensorly, at its default limits, is given the rank and channels found here, scaled to even noise."""
+    regions, times_s, found, present = [], np.zeros(2), np.zeros(2), 0
+    timed(scans, timing, channels, lambda _, given: regions.extend(given) or [])
+    for region in regions[:: len(regions) // COMPARED_REGIONS][:COMPARED_REGIONS]:
+        own, place = region.seeds[region.owned], region.window
+        rows = (truth["rt1_s"] - timing.origin_s) / timing.period_s - place.first_row
+        columns = truth["rt2_s"] / timing.pixel_s - place.first_column
+        inside = unit(
+            spectra[(rows > 1) & (rows < place.rows - 2) & (columns > 3) & (columns < place.columns - 4)]
+        )
+        shape = Shape(*(float(np.median(own[name])) for name in ("sigma1", "sigma2", "skew")), region.misfit)
+        started = time.process_time()
+        window = Window(region.pixels, shape)
+        _, fit = fit_window(window, DeconvolveSettings(), 20)
+        ours, between = on_all_channels(window, fit).spectra[1:], time.process_time()
+        scale = np.sqrt((1 / window.weights).mean(axis=0, dtype=float))
+        cube, theirs = (window.values / scale).reshape(window.rows, window.columns, -1), np.zeros_like(ours)
+        with warnings.catch_warnings(action="ignore"):
+            model = parafac2(cube, fit.rank, nn_modes=[0, 2], random_state=0)
+        theirs[:, window.channels] = model.factors[2].T * scale
+        times_s += between - started, time.process_time() - between
+        found += [np.sum((inside @ unit(each).T).max(axis=1) >= 0.9) for each in (ours, theirs)]
+        present += len(inside)
+    print(f"\n| {COMPARED_REGIONS} regions of `coeluting.cdf` | Time | Spectra recovered |\n|---|---|---|")
+    for title, time_s, count in zip(
+        ("numba, rank search included", "tensorly's PARAFAC2"), times_s, found, strict=True
+    ):
+        print(
+            f"| {title} | {time_s:.2f} s ({time_s / times_s[0]:.0f} ×) | {count:.0f} of {present} |",
+            flush=True,
+        )
+
+
+def one_hour():
+    run = SimulatedRun(Design(seed=SEEDS[0], detector="ms", duration_s=3600, compounds=2000, coeluting=0.3))
+    count, context = len(run.channels), multiprocessing.get_context("spawn")
+    with tempfile.TemporaryDirectory() as folder, ProcessPoolExecutor(2, context) as pool:
+        with (Path(folder) / "scans").open("wb") as file:
+            for chunk in run.chunks():
+                chunk.tofile(file)
+
+        def chunks():
+            with (Path(folder) / "scans").open("rb") as file:
+                while len(values := np.fromfile(file, np.float32, 5000 * count)):
+                    yield values.reshape(-1, count)
+
+        def pooled(function, regions):
+            waiting = deque()
+            for region in regions:
+                waiting.append(pool.submit(function, region))
+                if len(waiting) > 16:
+                    yield waiting.popleft().result()
+            yield from (future.result() for future in waiting)
+
+        chromatogram = record(Path(folder), chunks(), run.timing, run.channels, SignalSettings())
+        started, started_cpu = time.perf_counter(), time.process_time()
+        compounds = deconvolve(
+            chromatogram,
+            lambda: corrected_rows(chunks(), run.timing, count, SignalSettings()),
+            DeconvolveSettings(),
+            pooled,
+        )
+        wall_s, serial_s = time.perf_counter() - started, time.process_time() - started_cpu
+    own, workers = (resource.getrusage(who) for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN))
+    recall, precision, error = scores(compounds, run.truth, run.spectra, run.timing.period_s)
+    print("| One hour | Wall time | Serial CPU | Workers' CPU | Memory | Recall | Precision | Volume error |")
+    print(
+        f"{'|---' * 8}|\n| 100 spectra/s, {count} channels, 2,000 compounds "
+        f"| {wall_s:.0f} s | {serial_s:.0f} s "
+        f"| {workers.ru_utime + workers.ru_stime:.0f} s "
+        f"| {(own.ru_maxrss + 2 * workers.ru_maxrss) / 1e6:.2f} GB "
+        f"| {recall:.2f} | {precision:.2f} | {error:.1f} % |\n",
+        flush=True,
+    )
+
+
+def main():
+    if not SHARED.exists():
+        print("Needs the scorer and the runs in ../shared.")
+        return
+    compile_kernels(spectra=True)
+    one_hour()
+    made = coeluting()
+    print(
+        "| Runs | Recall (worst) | Precision (worst) | Volume error | At target | Time |\n" + "|---" * 6 + "|"
+    )
+    scored_row("`coeluting.cdf`", [made])
+    for model in ("parafac2", "mcr_als"):
+        scored_row(f"`coeluting.cdf`, `{model}` alone", [made], model=model)
+    for title, kind in KINDS.items():
+        designs = (Design(seed=seed, detector="ms", duration_s=400, **kind) for seed in SEEDS)
+        scored_row(title, (case_of(SimulatedRun(design)) for design in designs))
+    scored_row("Absorbance, similar spectra", (case_of(*absorbance_run(seed, 60)) for seed in SEEDS))
+
+    print("\n| Real run | Live peaks | Compounds | `poor_fit` | Given up | Time |\n" + "|---" * 6 + "|")
+    for name, period_s in (("reference", 8.071653), ("target", 8.071795)):
+        compounds, time_s, live = timed(*read(f"real/ms_pair/Test_{name}_chromatogram.cdf", period_s))
+        quality = compounds.table["quality"]
+        poor, lost = (
+            np.sum(quality == "poor_fit"),
+            np.isin(quality, ["diverged", "over_budget", "failed"]).sum(),
+        )
+        print(f"| `ms_pair`, {name} | {live} | {len(quality)} | {poor} | {lost} | {time_s:.1f} s |")
+    print("\n| `osd.npz` | Cosines with the five references |\n|---|---|")
+    for title, cosines in (("Deconvolved", osd_cosines()[0]), ("Best single scans", OSD_BEST_SCANS)):
+        print(f"| {title} | {', '.join(f'{cosine:.4f}' for cosine in cosines)} |")
+    against_tensorly(*made)
