@@ -33,8 +33,8 @@ def _solver(name: str, settings: DeconvolveSettings) -> Solver:
     if settings.engine == "tensorly" and name != "mcr_als":
         from . import tensorly_engine
 
-        return getattr(tensorly_engine, name)  # type: ignore[no-any-return]
-    return getattr(solvers, name)  # type: ignore[no-any-return]
+        return getattr(tensorly_engine, name)
+    return getattr(solvers, name)
 
 
 def _joined(fit: Factors) -> Factors:
@@ -51,10 +51,8 @@ def _joined(fit: Factors) -> Factors:
 
 def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> tuple[str, Factors]:
     """The model's name and its factors."""
-    budget, name = (
-        rank.Budget(WORK * settings.budget),
-        "parafac" if settings.model == "auto" else settings.model,
-    )
+    budget = rank.Budget(WORK * settings.budget)
+    name: str = "parafac" if settings.model == "auto" else settings.model
     start = getattr(starts, settings.mcr_start) if name == "mcr_als" else starts.worst_pixel
     penalty = rank.least_gain(window, name != "parafac")
     fit = rank.fit_rank(window, _solver(name, settings), start, penalty, most_rank, budget)

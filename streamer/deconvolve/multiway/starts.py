@@ -13,8 +13,8 @@ Start = Callable[[Window, Factors], Factors]
 
 def no_factors(window: Window) -> Factors:
     pixels, channels = window.values.shape
-    profiles = (np.zeros((0, length)) for length in (window.rows, window.columns, 2))
-    return Factors(np.ones((1, pixels)), np.zeros((1, channels)), *profiles)
+    first, second, lines = (np.zeros((0, length)) for length in (window.rows, window.columns, 2))
+    return Factors(np.ones((1, pixels)), np.zeros((1, channels)), first, second, lines)
 
 
 def worst_pixel(window: Window, factors: Factors) -> Factors:
