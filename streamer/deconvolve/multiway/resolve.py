@@ -64,8 +64,8 @@ def fit_window(window: Window, settings: DeconvolveSettings, most_rank: int) -> 
         # their shape but shift unevenly, as steeply skewed ones do.
         freer = "parafac2" if abs(window.shape.skew) > 0.5 * window.shape.sigma2 else "mcr_als"
         trial = budget.spend(window, _solver(freer, settings)(window, trial, rank.ITERATIONS, rank.TOLERANCE))
-        cost = trial.rank * rank.least_gain(window, True) - fit.rank * penalty
-        if fit.chi_squared(window) - trial.chi_squared(window) > max(cost, 0):
+        cost = trial.rank * (rank.least_gain(window, True) - penalty)
+        if fit.chi_squared(window) - trial.chi_squared(window) > cost:
             name, fit = freer, trial
     # Weights from the data favour low counts, and so would bias the volumes.
     window.weigh(np.maximum(fit.model(), 0.5 * window.level))
