@@ -8,8 +8,9 @@ from typing import Any, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from streamer.formats import ReadOptions
+from streamer.formats.toml import read_toml
 from streamer.method import Method
-from streamer.settings import Location, Settings, locate, read_toml, validated
+from streamer.settings import Location, Settings, locate, validated
 
 from .keys import is_local, is_loopback
 
@@ -86,6 +87,8 @@ class Config(Settings):
     http: str = "127.0.0.1:8350"
     samples: Location | None = None
     methods: dict[str, Method] = Field(default_factory=dict)
+    method_files: dict[str, Location] = Field(default_factory=dict)
+    """Where those methods came from that have a file."""
     key_folder: Location | None = None
     insecure: bool = False
     keep_raw_days: float | None = Field(default=None, gt=0)
@@ -96,6 +99,7 @@ class Config(Settings):
     """A Dask scheduler's address."""
     workers: int | None = Field(default=None, ge=1, le=64)
     job_timeout_s: float = Field(default=1800.0, gt=0)
+    log_format: Literal["plain", "json"] = "plain"
 
     @field_validator("methods", mode="before")
     @classmethod
@@ -158,4 +162,7 @@ def load_method(path: Path) -> Method:
 
 
 def load_config(path: Path, **overrides: Any) -> Config:
-    return validated(Config, read_toml(path) | overrides, str(path), folder=path.parent)
+    values = read_toml(path)
+    methods = values["methods"] if isinstance(values.get("methods"), dict) else {}
+    files = {name: method for name, method in methods.items() if isinstance(method, str)}
+    return validated(Config, values | {"method_files": files} | overrides, str(path), folder=path.parent)

@@ -45,6 +45,10 @@ class Folders:
     def journal(self, run: Run) -> Path:
         return self.root / "journal" / run.journal
 
+    def scan_mark(self, instrument: str) -> Path:
+        """An empty file, touched when fed scans come. It outlasts restarts and deleted journals."""
+        return self.root / "journal" / f"{instrument}.last-scan"
+
     def data(self, run: Run, take: int | None = None) -> Path:
         """The chromatogram of one take. It never changes once the take is folded."""
         return self.root / "data" / str(run.id) / str(take or run.take)

@@ -44,6 +44,9 @@ class OpenRun:
         except OSError as error:
             self._hub.storage.failed(self.run, error)
             raise
+        if self.run.header.is_fed:
+            with suppress(OSError):
+                self._hub.folders.scan_mark(self.run.instrument).touch()
         self._hub.storage.worked(self.run)
         self._hub.new_scans.set()
 

@@ -1,7 +1,9 @@
 """What the commands print."""
 
+import json
 import logging
 import sys
+from datetime import UTC, datetime
 from typing import Any
 
 from ..loop import cause_of
@@ -19,11 +21,27 @@ class OneLine(logging.Formatter):
         return printable(super().formatMessage(record))
 
 
-def start_logging(level: int) -> None:
+class JsonLine(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        entry = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname.lower(),
+            "logger": record.name,
+            "message": printable(record.getMessage()),
+        }
+        if record.exc_info:
+            entry["exception"] = self.formatException(record.exc_info)
+        return json.dumps(entry)
+
+
+def start_logging(level: int, log_format: str = "plain") -> None:
     handler = logging.StreamHandler()
-    handler.setFormatter(OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    plain = OneLine("%(asctime)s %(levelname)s %(message)s", "%Y-%m-%d %H:%M:%S")
+    handler.setFormatter(JsonLine() if log_format == "json" else plain)
+    logging.captureWarnings(log_format == "json")
     logging.basicConfig(level=logging.ERROR, handlers=[handler])
     logging.getLogger("streamer").setLevel(level)
+    logging.getLogger("streamer.services.sources.files").setLevel(min(level, logging.WARNING))
 
 
 def drift_text(report: dict[str, Any]) -> str:

@@ -64,5 +64,5 @@ def serve(
         scheduler=scheduler,
         workers=workers,
     )
-    start_logging(logging.INFO)
+    start_logging(logging.INFO, settings.log_format)
     service.serve(out, settings)

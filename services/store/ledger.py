@@ -24,6 +24,16 @@ class Ledger:
         )
         return {Path(os.fsdecode(path)): Entry(*entry) for path, *entry in rows}
 
+    def last_modified_ns(self, instrument: str) -> int:
+        """Of the files that are runs; 0 if there is none."""
+        newest = self._database.value(
+            "SELECT modified_ns FROM ledger WHERE instrument = ? AND (SELECT "
+            "json_extract(header, '$.format') FROM runs WHERE id = run_id) IS NOT NULL "
+            "ORDER BY modified_ns DESC LIMIT 1",
+            instrument,
+        )
+        return int(newest or 0)
+
     def put(self, instrument: str, path: Path, entry: Entry) -> None:
         self._database.execute(
             "INSERT OR REPLACE INTO ledger VALUES (?, ?, ?, ?, ?, ?)", instrument, os.fsencode(path), *entry
