@@ -47,11 +47,14 @@ class Folders:
 
     def scan_mark(self, instrument: str) -> Path:
         """An empty file, touched when fed scans come. It outlasts restarts and deleted journals."""
-        return self.root / "journal" / f"{instrument}.last-scan"
+        return self.root / "data" / f"{instrument}.last-scan"
 
     def data(self, run: Run, take: int | None = None) -> Path:
         """The chromatogram of one take. It never changes once the take is folded."""
-        return self.root / "data" / str(run.id) / str(take or run.take)
+        return self.take(run.id, take or run.take)
+
+    def take(self, run_id: int, take: int) -> Path:
+        return self.root / "data" / str(run_id) / str(take)
 
     def drop_earlier_takes(self, run: Run) -> None:
         for take in range(1, run.take):

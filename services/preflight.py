@@ -10,8 +10,8 @@ from typing import Any, Literal, NamedTuple
 
 import zmq
 
-from streamer.errors import SettingsError, StreamerError
-from streamer.formats import open_run
+from streamer.errors import InputError, SettingsError, StreamerError
+from streamer.formats import ReadOptions, open_run
 from streamer.method import Method
 from streamer.quantify.library import load_library
 
@@ -85,7 +85,11 @@ def _method(method: Method) -> str:
         load_library(method.library.path)
         facts.append(f"library {method.library.path}")
     if method.baseline.blank:
-        open_run(method.baseline.blank)
+        try:
+            open_run(method.baseline.blank)
+        except InputError:
+            # A blank without a time column takes the run's rate.
+            open_run(method.baseline.blank, ReadOptions(rate_hz=1.0))
         facts.append(f"blank {method.baseline.blank}")
     return ", ".join(facts)
 

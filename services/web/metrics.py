@@ -3,6 +3,7 @@
 import shutil
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric, SummaryMetricFamily
@@ -14,7 +15,7 @@ from streamer.qc.drift import limits_s
 from ..engine import Engine
 from ..finalizer.scheduler import KINDS
 from ..names import safe_name
-from ..records import Stage
+from ..records import Run, Stage
 from ..sources.feed import FeedSource
 from ..store.runs import Summary
 
@@ -76,11 +77,11 @@ class Metrics(Collector):
         sources: list[Any] = [*config.watch, *config.subscribe]
         expected = {safe_name(source.instrument) for source in sources if source.instrument}
         counts = {(instrument, verdict): count for instrument, verdict, count in runs.verdict_counts()}
-        acquiring = {run.instrument for run in runs.at_stage(Stage.LIVE) if not run.ending}
+        open_runs = [run for run in runs.at_stage(Stage.LIVE) if not run.ending]
         for instrument in sorted({*runs.instruments(), *expected}):
             readings: list[Reading] = [
                 *((("runs", verdict), counts.get((instrument, verdict), 0)) for verdict in VERDICTS),
-                (("acquiring",), instrument in acquiring),
+                *self._acquisition(instrument, open_runs),
                 *self._state(instrument),
                 *self._figures(instrument),
             ]
@@ -101,10 +102,18 @@ class Metrics(Collector):
             yield ("last_verdict",), VERDICTS.index(report["verdict"])
             if report["metrics"].get("peaks") is not None:
                 yield ("peaks",), report["metrics"]["peaks"]
-        mark = self._hub.folders.scan_mark(instrument)
-        fed_ns = mark.stat().st_mtime_ns if mark.exists() else 0
-        if last_ns := max(fed_ns, self._store.ledger.last_modified_ns(instrument)):
-            yield ("last_scan_timestamp_seconds",), last_ns / 1e9
+
+    def _acquisition(self, instrument: str, open_runs: list[Run]) -> Iterator[Reading]:
+        running = [run for run in open_runs if run.instrument == instrument and not run.header.is_backlog]
+        yield ("acquiring",), bool(running)
+        folders, times_ns = self._hub.folders, [self._store.ledger.last_modified_ns(instrument)]
+        # The ledger hears of a growing file only at its start and its end.
+        growing = [folders.journal(run) for run in running if not run.header.is_fed]
+        for path in (folders.scan_mark(instrument), *growing):
+            with suppress(OSError):
+                times_ns.append(path.stat().st_mtime_ns)
+        if max(times_ns):
+            yield ("last_scan_timestamp_seconds",), max(times_ns) / 1e9
 
     def _recent_runs(self, instrument: str) -> list[Summary]:
         """Of the method in use, under its newest reference: what was before maintenance no longer counts."""
