@@ -40,7 +40,7 @@ def _wait(engine: Engine, is_done: Callable[[], bool]) -> None:
 def process_files(
     engine: Engine, paths: list[Path], instrument: str, options: ReadOptions, tell: Callable[[str], None]
 ) -> Iterator[Run | InputError]:
-    """Each run as soon as it is judged. It ends when all are deconvolved too."""
+    """Each run as soon as it is judged. It ends when all are deconvolved, and their amounts settled."""
     runs = engine.hub.store.runs
     for path in paths:
         name = run_name(path)
@@ -61,3 +61,6 @@ def process_files(
         yield runs.get(run.id)
     tell("Deconvolving")
     _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE, Stage.FOLDED, Stage.JUDGED))
+    tell("Working out amounts")
+    engine.finalizer.hasten_amounts()
+    _wait(engine, lambda: not engine.hub.store.readings.unsettled())

@@ -3,6 +3,7 @@
 import csv
 import io
 import logging
+import re
 from pathlib import Path
 
 from streamer.errors import SettingsError, StreamerError
@@ -14,12 +15,21 @@ from .records import Run
 log = logging.getLogger(__name__)
 
 SAMPLE_TYPES: dict[str, SampleType] = {"sample": "sample", **TYPE_WORDS}
+NO_AMOUNT = {"-", "?", "na", "n/a", "nan"}
 
 
 def _key(run_name: str) -> str:
     name = run_name.casefold()
     stem, dot, suffix = name.rpartition(".")
     return stem if dot and f".{suffix}" in {".d", *RUN_SUFFIXES} else name
+
+
+def _amount(cell: str) -> float | None:
+    """A decimal comma will do, except where it might as well part thousands."""
+    is_number = re.fullmatch(r"(\d{1,30}([.,]\d*)?|[.,]\d+)([eE][+-]?\d\d?)?", cell)
+    return (
+        float(cell.replace(",", ".")) if is_number and not re.fullmatch(r"[1-9]\d{0,2},\d{3}", cell) else None
+    )
 
 
 def read_sheet(path: Path) -> dict[str, dict[str, str]]:
@@ -87,6 +97,21 @@ class SampleSheet:
 
     def row(self, run: Run) -> dict[str, str]:
         return self._rows.get(_key(run.name)) or self._rows.get(_key(run.given_name), {})
+
+    def known_amounts(self, run: Run) -> dict[str, float] | None:
+        """By target. None for a run that is not listed."""
+        if not (row := {column.casefold(): cell for column, cell in self.row(run).items()}):
+            return None
+        known = {}
+        for target in run.header.method.targets:
+            if (cell := row.get(target.name.strip().casefold())) is None:
+                continue
+            if (amount := _amount(cell)) is not None:
+                known[target.name] = amount
+            elif cell.casefold() not in NO_AMOUNT:
+                cause = "is not an amount such as 1250 or 1.25, and is left out"
+                log.error("%s: %r for %s in %s %s", self._path, cell, target.name, run.name, cause)
+        return known
 
     def sample_type(self, run: Run) -> SampleType:
         listed = SAMPLE_TYPES.get(self.row(run).get("sample_type", "").casefold())

@@ -32,8 +32,14 @@ def verdict_job(hub: Hub, run: Run) -> VerdictJob:
         each.id for each in earlier if each.sample_type != "blank" and each.metrics.get("solid_peaks")
     ]
     is_anchored = sample_type == "qc" and series.anchor_id is not None and series.anchor_id < run.id
+    # A run that the sheet no longer lists keeps its known amounts.
+    known = hub.samples.known_amounts(run)
+    if known is None:
+        known = entry.known if (entry := store.readings.get(run.id)) else {}
     return VerdictJob(
         *own,
+        known=known,
+        readings=store.readings.of_series(series.id, HISTORY_RUNS) if run.header.method.targets else [],
         series_id=series.id,
         reference=judged_folder(hub, run, series.reference_id),
         anchor=judged_folder(hub, run, series.anchor_id) if is_anchored else None,

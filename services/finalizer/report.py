@@ -77,6 +77,8 @@ def run_report(
         "drift": judgement.drift,
         "alignment": judgement.alignment,
         "metrics": judgement.metrics,
+        **(judgement.targets.report if judgement.targets else {"targets": [], "calibration": {}}),
+        "groups": judgement.groups,
         "provenance": {
             "version": streamer.__version__,
             "source": header.source,

@@ -1,8 +1,9 @@
 """The job that follows the verdict: deconvolve a run. It may take minutes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from streamer.align.alignment import Alignment, align
 from streamer.chromatogram import Chromatogram
 from streamer.files import save_arrays
 from streamer.msp import msp_records
+from streamer.quantify.targets import Place, Reading, find_targets
+from streamer.quantify.windows import save_windows
 
 from ..journal import JournalReader
 from ..records import Run
@@ -29,6 +32,15 @@ class ResolveJob:
     scheduler: str | None
     fits: bool = True
     """False once fitting has failed: the integrated peaks then stand for the compounds."""
+    places: dict[str, Place] = field(default_factory=dict)
+    """Where the verdict sought the targets."""
+
+
+class Resolved(NamedTuple):
+    files: dict[str, bytes]
+    """The contents of the result files, by name."""
+    readings: dict[str, Reading]
+    has_windows: bool
 
 
 def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray, np.ndarray | None]:
@@ -51,13 +63,13 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
         return arrays["table"], arrays.get("spectra")
 
 
-def resolve(job: ResolveJob) -> dict[str, bytes]:
-    """The contents of the result files, by name."""
+def resolve(job: ResolveJob) -> Resolved:
     run, method, chromatogram = job.run, job.run.header.method, Chromatogram.load(job.folder)
     table, spectra = _compounds(job, chromatogram)
     alignment, files = Alignment("there is no reference"), {}
+    reference = Chromatogram.load(job.reference_folder) if job.reference_folder else chromatogram
     if job.reference_folder:
-        alignment = align(chromatogram, Chromatogram.load(job.reference_folder), method.alignment)
+        alignment = align(chromatogram, reference, method.alignment)
     columns = placed_columns(table, chromatogram, method, alignment, run.reference_id == run.id)
     if spectra is not None and chromatogram.channels is not None:
         if method.library:
@@ -69,7 +81,14 @@ def resolve(job: ResolveJob) -> dict[str, bytes]:
             f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
         ]
         files["spectra.msp"] = "".join(msp_records(places, chromatogram.channels, spectra)).encode()
-    return files | {"compounds.csv": csv_bytes(columns)}
+    readings = {}
+    if job.places and any(target.source == "compound" for target in method.targets):
+        readings = find_targets(method.targets, job.places, table, spectra, chromatogram)
+    is_placed = alignment.has_map or run.reference_id == run.id
+    has_images = bool(chromatogram.modulations and reference.modulations)
+    if has_windows := is_placed and has_images and any(target.is_cross_run for target in method.targets):
+        save_windows(method.targets, chromatogram, alignment, reference)
+    return Resolved(files | {"compounds.csv": csv_bytes(columns)}, readings, has_windows)
 
 
 def warm_up() -> None:

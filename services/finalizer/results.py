@@ -6,11 +6,15 @@ from contextlib import suppress
 from typing import Any
 
 from streamer.files import write_whole
+from streamer.qc.alerts import Alert, verdict_of
 from streamer.qc.case import Norms
+from streamer.qc.rules import recovery_outcome
 
 from ..hub import Hub
 from ..records import Run, Stage
+from .amounts import Written, rows_csv
 from .report import run_report
+from .resolve import Resolved
 from .verdict import Judgement, VerdictJob
 
 log = logging.getLogger(__name__)
@@ -35,7 +39,18 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
             for name in LATER_FILES:
                 (results / name).unlink(missing_ok=True)
         write_whole(results / "peaks.csv", judgement.peaks_csv)
+        tables = {
+            "targets.csv": judgement.targets.targets_csv if judgement.targets else None,
+            "groups.csv": rows_csv(judgement.groups) if judgement.groups else None,
+        }
+        for name, content in tables.items():
+            if content:
+                write_whole(results / name, content)
+            else:
+                (results / name).unlink(missing_ok=True)
         _write_report(hub, run, report)
+        if run.series_id != job.series_id or not judgement.entry:
+            hub.store.readings.put(run.id, None)
         runs.update(
             run.id,
             stage=Stage.JUDGED,
@@ -43,6 +58,12 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
             reference_id=reference_id,
             series_id=job.series_id,
         )
+        if judgement.entry and judgement.targets:
+            # The sheet may have changed while the run was judged.
+            if (known := hub.samples.known_amounts(run)) is not None:
+                judgement.entry.known = known
+            hub.store.readings.put(run.id, judgement.entry)
+            hub.store.readings.written(run.id, judgement.targets.digest)
         hub.notices.judged(run, report)
     hub.folders.drop_earlier_takes(run)
     log.info("%s: %s, %s peaks", run.label, report["verdict"], report["metrics"].get("peaks", "no"))
@@ -97,6 +118,35 @@ def publish_files(hub: Hub, run: Run, files: dict[str, bytes], **learnt: Any) ->
             hub.announce("result", run, **report)
     if files:
         hub.announce("files", run, files=list(files))
+
+
+def publish_compounds(hub: Hub, run: Run, resolved: Resolved) -> None:
+    publish_files(hub, run, resolved.files)
+    with hub.store.transaction():
+        is_news = resolved.readings or resolved.has_windows
+        if is_news and hub.store.runs.is_current(run) and (entry := hub.store.readings.get(run.id)):
+            entry.readings["compound"], entry.has_windows = resolved.readings, resolved.has_windows
+            hub.store.readings.put(run.id, entry)
+
+
+def publish_amounts(hub: Hub, run: Run, version: int, targets: Written) -> None:
+    """New amounts may raise or withdraw `recovery`, and so change the verdict."""
+    settings, store = run.header.method.qc, hub.store
+    with store.transaction():
+        if not store.runs.is_current(run) or not store.readings.written(run.id, targets.digest, version):
+            return
+        outcome = recovery_outcome(targets.recoveries, settings.recovery)
+        if isinstance(outcome, Alert):
+            hub.raise_alert(run, outcome)
+        else:
+            hub.withdraw_alerts(run, {"recovery"})
+        alerts, before = store.alerts.of_run(run.id), run.report or {}
+        verdict = verdict_of(Alert(each["rule"], each["severity"], each["message"]) for each in alerts)
+        learnt = targets.report | {"alerts": alerts, "verdict": verdict}
+        if any(before.get(key) != value for key, value in learnt.items()):
+            publish_files(hub, run, {"targets.csv": targets.targets_csv}, **learnt)
+        if verdict != before.get("verdict"):
+            hub.notices.judged(run, store.runs.get(run.id).report or {})
 
 
 def close_run(hub: Hub, run: Run) -> None:

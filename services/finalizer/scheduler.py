@@ -15,7 +15,8 @@ from .briefing import judged_folder, verdict_job
 from .present import PresentJob
 from .report import failure
 from .resolve import ResolveJob
-from .results import close_run, publish_files, publish_verdict
+from .results import close_run, publish_compounds, publish_files, publish_verdict
+from .settler import Settler
 from .verdict import VerdictJob
 from .worker import Worker
 
@@ -54,6 +55,7 @@ class Finalizer(Loop):
         self._judges = [Worker(verdict.warm_up, self.wake, timeout_s) for _ in range(judges)]
         self._presenter = Worker(present.warm_up, self.wake, timeout_s)
         self._workers = [*self._resolvers, *self._judges, self._presenter]
+        self._settler = Settler(hub, self.wake)
         self._tidy_at = 0.0
         self._work: dict[int, Work] = {}
         self.seconds_spent: defaultdict[str, float] = defaultdict(float)
@@ -63,7 +65,17 @@ class Finalizer(Loop):
     def is_warm(self) -> bool:
         return all(worker.warm.done() for worker in self._workers)
 
+    def hasten_amounts(self) -> None:
+        self._settler.is_awaited = True
+        self.wake.set()
+
+    def prepare(self) -> None:
+        # The sheet may have changed while no service ran.
+        if self._hub.config.samples:
+            self._apply_sample_sheet(listed_only=True)
+
     def close(self) -> None:
+        self._settler.close()
         for worker in self._workers:
             worker.close()
 
@@ -79,14 +91,18 @@ class Finalizer(Loop):
             self._runs.at_stage(Stage.JUDGED, LOOKAHEAD_RUNS), key=lambda run: run.header.is_backlog
         ):
             self._start_later_jobs(run)
+        self._settler.step()
         if (days := self._hub.config.keep_raw_days) and time.monotonic() > self._tidy_at:
             self._tidy_at = time.monotonic() + TIDY_EVERY_S
             delete_old_raw_data(self._hub, days)
         return 0.5
 
-    def _apply_sample_sheet(self) -> None:
+    def _apply_sample_sheet(self, listed_only: bool = False) -> None:
         for instrument in self._runs.instruments():
             for run in self._runs.latest(instrument, RECENT_RUNS):
+                if listed_only and not self._hub.samples.row(run):
+                    continue
+                self._settler.apply_sheet(run)
                 if run.report and run.report["sample_type"] != self._hub.samples.sample_type(run):
                     self._runs.rejudge(run.id)
 
@@ -128,6 +144,7 @@ class Finalizer(Loop):
                     reference_folder,
                     self._hub.config.scheduler,
                     fits,
+                    entry.places if (entry := self._hub.store.readings.get(run.id)) else {},
                 ),
             )
         if not due:
@@ -149,7 +166,7 @@ class Finalizer(Loop):
         elif isinstance(job, VerdictJob):
             publish_verdict(self._hub, job, outcome)
         else:
-            publish_files(self._hub, run, outcome)
+            (publish_compounds if isinstance(job, ResolveJob) else publish_files)(self._hub, run, outcome)
             self._work_on(run).done.add(kind)
         self.seconds_spent[kind] += time.monotonic() - worker.started_at
         self.jobs_done[kind] += 1

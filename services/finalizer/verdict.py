@@ -1,7 +1,7 @@
 """The first job: align a run, judge it and make peaks.csv. It must be quick."""
 
-import math
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -15,11 +15,16 @@ from streamer.method import Method
 from streamer.qc.alerts import Alert, SampleType
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
-from streamer.quantify.places import peaks_at
+from streamer.qc.rules import is_whole
+from streamer.quantify.amounts import Amounts, Entry
+from streamer.quantify.groups import group_rows
+from streamer.quantify.targets import expected_places, find_targets
 
 from ..journal import JournalReader
 from ..records import Run
+from ..store.readings import Stored
 from ..tables import csv_bytes, peak_columns, plain
+from .amounts import Written, written
 
 REPROCESSED = "reprocessed"
 
@@ -38,6 +43,8 @@ class VerdictJob:
     previous: Path | None = None
     history: list[Earlier] = field(default_factory=list)
     norms: Norms = field(default_factory=Norms)
+    known: dict[str, float] = field(default_factory=dict)
+    readings: list[Stored] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -52,6 +59,9 @@ class Judgement:
     alignment: dict[str, Any] | None = None
     metrics: dict[str, Any] = field(default_factory=dict)
     norms: Norms | None = None
+    entry: Entry | None = None
+    targets: Written | None = None
+    groups: list[dict[str, Any]] = field(default_factory=list)
 
 
 def placed_columns(
@@ -74,16 +84,34 @@ def _chromatogram(job: VerdictJob) -> Chromatogram:
     return chromatogram
 
 
-def _target_volumes(case: Case, method: Method) -> dict[str, float]:
-    if not method.targets or (case.reference and case.alignment.drift is None):
-        return {}
-    rt1_s, rt2_s = np.array([(target.rt1_s, target.rt2_s) for target in method.targets]).T
-    if case.reference:
-        rt1_s, rt2_s = case.alignment.from_reference(rt1_s, rt2_s)
-    found = peaks_at(rt1_s, rt2_s, case.run.peaks, case.run.timing.period_s)
-    volumes = np.append(case.run.peaks["volume"], math.nan)[found]
-    is_due = rt1_s < case.run.timing.time_s(case.run.scans)
-    return {target.name: float(volumes[n]) for n, target in enumerate(method.targets) if is_due[n]}
+def _entry(job: VerdictJob, case: Case, others: list[Entry]) -> Entry:
+    """A run that does not match, such as a blank or a sparse standard, borrows the last places found."""
+    method, run = job.run.header.method, case.run
+    positions = {(each.name, each.rt1_s, each.rt2_s) for each in method.targets}
+    last = next((each for each in reversed(others) if each.is_aligned and case.reference), None)
+    borrowed = {
+        each.name: last.places[each.name]
+        for each in (last.targets if last else ())
+        if last and (each.name, each.rt1_s, each.rt2_s) in positions
+    }
+    places = expected_places(method.targets, case.alignment, borrowed)
+    readings = find_targets(method.targets, places, run.peaks, run.spectra, run)
+    # Where nothing matches, the fault is the injection's, and another rule's to tell.
+    is_recognised = case.alignment.has_map or 2 * sum(bool(each.volume) for each in readings.values()) > len(
+        readings
+    )
+    is_conditioning = case.reference is None and len(case.history) < method.qc.conditioning_runs
+    return Entry(
+        run=job.run.name,
+        started_at=datetime.fromisoformat(job.run.started_at),
+        sample_type="sample" if is_conditioning else job.sample_type,
+        targets=tuple(each.model_copy(update={"spectrum": None}) for each in method.targets),
+        known=job.known,
+        places=places,
+        readings={"peak": readings},
+        is_aligned=case.alignment.has_map,
+        is_checked=job.sample_type == "qc" and is_recognised and is_whole(case) and not is_conditioning,
+    )
 
 
 def _case(job: VerdictJob) -> Case:
@@ -111,13 +139,16 @@ def _case(job: VerdictJob) -> Case:
     elif job.anchor:
         case.anchor = Chromatogram.load(job.anchor)
         case.anchor_alignment = align(chromatogram, case.anchor, type(method.alignment)())
-    case.target_volumes = _target_volumes(case, method)
     return case
 
 
 def judge(job: VerdictJob) -> Judgement:
     assert job.run.folding
-    case = _case(job)
+    case, method = _case(job), job.run.header.method
+    earlier = [Entry.model_validate_json(each.entry) for each in job.readings if each.run_id < job.run.id]
+    later = [Entry.model_validate_json(each.entry) for each in job.readings if each.run_id > job.run.id]
+    if entry := _entry(job, case, earlier) if method.targets else None:
+        case.recoveries = Amounts([*earlier, entry, *later]).results(len(earlier)).recoveries
     outcome, alignment = assess(case, job.run.folding.alerts), case.alignment
     is_reference = case.reference is None and outcome.may_be_reference
     drift, summary = alignment.drift._asdict() if alignment.drift else None, alignment.summary()
@@ -129,17 +160,28 @@ def judge(job: VerdictJob) -> Judgement:
     if case.reference:
         before, after = correlations(case.run, alignment, case.reference)
         summary |= {"correlation_before": before, "correlation_after": after}
+    is_anchor = case.anchor is None and job.sample_type == "qc" and outcome.may_be_anchor
+    is_aligned, targets = is_reference or alignment.has_map, None
+    if entry:
+        entry.is_anchor, entry.is_aligned = is_anchor, is_aligned
+        targets = written(Amounts([*earlier, entry, *later]).results(len(earlier)))
+    groups = group_rows(method.groups, case.run, alignment, case.reference)
+    for row in () if is_aligned else groups:
+        row["flags"] = f"{row['flags']}|unaligned".lstrip("|")
     return Judgement(
         csv_bytes(placed_columns(case.run.peaks, case.run, job.run.header.method, alignment, is_reference)),
         outcome.alerts,
         outcome.cleared,
         is_reference,
-        is_anchor=case.anchor is None and job.sample_type == "qc" and outcome.may_be_anchor,
+        is_anchor=is_anchor,
         is_conditioning=outcome.is_conditioning,
         drift=plain(drift),
         alignment=plain(summary),
         metrics=plain(outcome.metrics),
         norms=outcome.norms,
+        entry=entry,
+        targets=targets,
+        groups=plain(groups),
     )
 
 

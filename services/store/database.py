@@ -46,6 +46,7 @@ MIGRATIONS = (
         at_s REAL,
         raised_at TEXT NOT NULL,
         withdrawn_at TEXT,
+        acknowledged_at TEXT,
         UNIQUE (run_id, rule)
     );
     CREATE TABLE series (
@@ -58,7 +59,15 @@ MIGRATIONS = (
         note TEXT,
         reference_id INTEGER REFERENCES runs,
         anchor_id INTEGER REFERENCES runs,
-        norms TEXT NOT NULL DEFAULT '{}'
+        norms TEXT NOT NULL DEFAULT '{}',
+        changes INTEGER NOT NULL DEFAULT 0,
+        settled INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE TABLE readings (
+        run_id INTEGER PRIMARY KEY REFERENCES runs,
+        version INTEGER NOT NULL DEFAULT 0,
+        digest TEXT NOT NULL DEFAULT '',
+        entry TEXT NOT NULL
     );
     CREATE TABLE conditions (
         instrument TEXT NOT NULL,

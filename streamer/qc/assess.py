@@ -58,7 +58,6 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
 def _learn(case: Case, may_be_anchor: bool, passed: bool) -> Norms:
     norms, needed = case.norms.model_copy(deep=True), case.settings.baseline_runs
     if may_be_anchor and case.anchor is None:
-        norms.target_volumes = {name: volume for name, volume in case.target_volumes.items() if volume > 0}
         norms.profiles = {case.started_at: [0.0] * len(outlier.profile_peaks(case.run))}
     elif passed and case.anchor and case.anchor_alignment.drift and len(norms.profiles) < needed:
         row = outlier.profile(case.run, case.anchor, case.anchor_alignment).tolist()

@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 
 from ..align.alignment import Alignment
 from ..chromatogram import Chromatogram
+from ..quantify.amounts import Recovery
 from .alerts import SampleType
 from .charts import ChartLimits
 from .metrics import Metrics
@@ -28,8 +29,6 @@ class Norms(BaseModel):
     charts: dict[str, ChartLimits] = Field(default_factory=dict)
     profiles: dict[str, list[float | None]] = Field(default_factory=dict)
     """Of the baseline period's QC runs, by their start."""
-    target_volumes: dict[str, float] = Field(default_factory=dict)
-    """In the first QC run."""
 
 
 @dataclass
@@ -52,8 +51,7 @@ class Case:
     """The last injection that was no blank."""
     history: list[Earlier] = field(default_factory=list)
     norms: Norms = field(default_factory=Norms)
-    target_volumes: dict[str, float] = field(default_factory=dict)
-    """NaN for a target that was not found."""
+    recoveries: list[Recovery] = field(default_factory=list)
     metrics: Metrics = field(default_factory=dict)
     reference_metrics: Metrics = field(default_factory=dict)
 

@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..quantify.amounts import Recovery
 from ..quantify.places import peaks_at
 from . import outlier as pca
 from .alerts import Alert
@@ -13,7 +14,7 @@ from .case import Case
 from .charts import CHARTS, chart
 from .drift import drift_alert, trend_alert
 from .metrics import SOLVENT_SHARE
-from .settings import Limited
+from .settings import Limited, RecoveryLimits
 
 CLEAR: Literal["clear"] = "clear"
 Outcome = Alert | Literal["clear"] | None
@@ -298,26 +299,43 @@ def outlier(case: Case) -> Outcome:
     return Alert("outlier", "warn", message)
 
 
+def is_whole(case: Case) -> bool:
+    return not (case.cut_short or (case.is_provisional and _shortfall(case)))
+
+
 def recovery(case: Case) -> Outcome:
-    rule, expected = case.settings.recovery, case.norms.target_volumes
-    shares = {
-        name: volume / expected[name] for name, volume in case.target_volumes.items() if name in expected
-    }
-    if case.sample_type != "qc" or not shares or case.cut_short or (case.is_provisional and _shortfall(case)):
+    return recovery_outcome(case.recoveries, case.settings.recovery)
+
+
+def recovery_outcome(recoveries: list[Recovery], rule: RecoveryLimits) -> Outcome:
+    """It is asked again whenever a run's amounts change."""
+    if not recoveries:
         return None
-    excesses = {name: 100 * abs(np.nan_to_num(share) - 1) / rule.percent for name, share in shares.items()}
-    if not (severity := rule.severity(max(excesses.values()))):
-        return CLEAR
-    off = [
-        f"{name} {f'{100 * shares[name]:.0f} %' if math.isfinite(shares[name]) else 'not found'}"
-        for name, excess in excesses.items()
-        if excess > 1
-    ]
-    message = (
-        f"Recovery against the first QC run: {', '.join(off)} (limit 100 ± {rule.percent:g} %). "
-        "This suggests adsorption or breakdown in the inlet, or an ageing QC solution."
-    )
-    return Alert("recovery", severity, message)
+    excesses = {each: abs((each.percent or 0.0) - 100) / rule.percent for each in recoveries}
+    if severity := rule.severity(max(excesses.values())):
+        sentences = []
+        for is_known, against in ((True, "the known amounts"), (False, "the first QC run")):
+            if off := [
+                f"{each.name} {'not found' if each.percent is None else f'{each.percent:.0f} %'}"
+                for each, excess in excesses.items()
+                if excess > 1 and each.is_against_known == is_known
+            ]:
+                sentences.append(
+                    f"Recovery against {against}: {', '.join(off)} (limit 100 ± {rule.percent:g} %)."
+                )
+        hint = "This suggests adsorption or breakdown in the inlet, or an ageing QC solution."
+        return Alert("recovery", severity, " ".join([*sentences, hint]))
+    if scattered := [
+        f"{each.name} {each.rsd_percent:.1f} %"
+        for each in recoveries
+        if each.rsd_percent and min(each.rsd_percent, each.lasting_rsd_percent or 0.0) > rule.rsd_percent
+    ]:
+        message = (
+            f"RSD over the last QC runs: {', '.join(scattered)} (limit {rule.rsd_percent:g} %). "
+            "This suggests a worn syringe or septum, or a target that is poorly resolved."
+        )
+        return Alert("recovery", "warn", message)
+    return CLEAR
 
 
 Rule = Callable[[Case], Outcome]

@@ -37,6 +37,10 @@ class Response(Limited):
     percent: float = Field(default=20.0, gt=0)
 
 
+class RecoveryLimits(Response):
+    rsd_percent: float = Field(default=15.0, gt=0)
+
+
 class Carryover(Limited):
     percent: float = Field(default=0.5, gt=0)
     fail_factor: float = Field(default=10.0, ge=1)
@@ -93,7 +97,7 @@ class QcSettings(Settings):
     truncated: Truncated = Truncated()
     unreadable: Rule = Rule()
     outlier: Outlier = Outlier()
-    recovery: Response = Response()
+    recovery: RecoveryLimits = RecoveryLimits()
 
     def is_enabled(self, rule: str) -> bool:
         setting = getattr(self, rule, None)

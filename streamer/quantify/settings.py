@@ -64,12 +64,10 @@ class Group(Settings):
 
 def check_names(targets: Sequence[Target], groups: Sequence[Group]) -> None:
     """Case does not tell names apart, as in the sample sheet it does not."""
-    for kind, each in (("targets", targets), ("groups", groups)):
-        names = [item.name.strip().casefold() for item in each]
-        if twice := next(
-            (item for item, name in zip(each, names, strict=True) if names.count(name) > 1), None
-        ):
-            raise ValueError(f"{kind}: the name {twice.name!r} is used twice")
+    for kind, each in (("targets", [t.name for t in targets]), ("groups", [g.name for g in groups])):
+        keys = [name.strip().casefold() for name in each]
+        if twice := [name for name, key in zip(each, keys, strict=True) if keys.count(key) > 1]:
+            raise ValueError(f"{kind}: the name {twice[0]!r} is used twice")
     known = {target.name for target in targets}
     for target in targets:
         if target.internal_standard not in (None, *known):

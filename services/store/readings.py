@@ -1,0 +1,67 @@
+"""What was read of each run's targets, and which series' amounts have yet to be worked out from it."""
+
+from typing import NamedTuple
+
+from streamer.quantify.amounts import Entry
+
+from .database import Database
+
+
+class Stored(NamedTuple):
+    run_id: int
+    version: int
+    take: int
+    digest: str
+    """Of the results that were last written."""
+    entry: str
+    """As JSON, for a worker to parse."""
+
+
+class Readings:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def get(self, run_id: int) -> Entry | None:
+        text = self._database.value("SELECT entry FROM readings WHERE run_id = ?", run_id)
+        return Entry.model_validate_json(text) if text else None
+
+    def put(self, run_id: int, entry: Entry | None) -> None:
+        """It unsettles the series that the run is in, unless there was and is no entry."""
+        with self._database.transaction():
+            if entry:
+                changed = self._database.execute(
+                    "INSERT INTO readings (run_id, entry) VALUES (?, ?) ON CONFLICT (run_id) "
+                    "DO UPDATE SET entry = excluded.entry RETURNING 1",
+                    *(run_id, entry.model_dump_json(exclude_defaults=True)),
+                )
+            else:
+                changed = self._database.execute("DELETE FROM readings WHERE run_id = ? RETURNING 1", run_id)
+            if changed:
+                self._database.execute("UPDATE readings SET version = version + 1 WHERE run_id = ?", run_id)
+                self._database.execute(
+                    "UPDATE series SET changes = changes + 1 "
+                    "WHERE id = (SELECT series_id FROM runs WHERE id = ?)",
+                    run_id,
+                )
+
+    def written(self, run_id: int, digest: str, version: int | None = None) -> bool:
+        """False if the entry is no longer that version."""
+        sql = "UPDATE readings SET digest = ? WHERE run_id = ? AND version = coalesce(?, version) RETURNING 1"
+        return bool(self._database.execute(sql, digest, run_id, version))
+
+    def of_series(self, series_id: int, limit: int = -1) -> list[Stored]:
+        """The last ones, oldest first."""
+        rows = self._database.execute(
+            "SELECT run_id, version, judged_take, digest, entry FROM runs JOIN readings ON id = run_id "
+            "WHERE series_id = ? ORDER BY id DESC LIMIT ?",
+            *(series_id, limit),
+        )
+        return [Stored(*row) for row in reversed(rows)]
+
+    def unsettled(self) -> dict[int, int]:
+        """Each such series' count of changes."""
+        rows = self._database.execute("SELECT id, changes FROM series WHERE changes > settled")
+        return {row["id"]: row["changes"] for row in rows}
+
+    def settled(self, series_id: int, changes: int) -> None:
+        self._database.execute("UPDATE series SET settled = ? WHERE id = ?", changes, series_id)

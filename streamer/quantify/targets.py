@@ -1,0 +1,97 @@
+"""Finding the method's targets among a run's peaks or compounds."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..align.alignment import Alignment
+from ..chromatogram import Chromatogram
+from ..peaks import Flag
+from ..timing import shortest
+from .library import match_value
+from .places import WINDOW1_PERIODS, WINDOW2_PERIODS
+from .settings import Target
+
+SPECTRUM_REACH = 2.0
+"""A spectrum tells neighbours apart, so its target is sought this many times further."""
+MATCH_PER_WINDOW = 150.0
+"""A peak at the window's edge must match this much better than one in its middle."""
+
+Place = tuple[float, float]
+
+
+class Reading(NamedTuple):
+    """A target in one run, on the run's own axes."""
+
+    rt1_s: float | None = None
+    rt2_s: float | None = None
+    volume: float | None = None
+    match: float | None = None
+    flags: tuple[str, ...] = ()
+
+
+def expected_places(
+    targets: Sequence[Target], alignment: Alignment, otherwise: Mapping[str, Place]
+) -> dict[str, Place]:
+    """Without a map: the place in `otherwise`, or else that on the reference."""
+    if not (alignment.has_map and targets):
+        return {each.name: otherwise.get(each.name, (each.rt1_s, each.rt2_s)) for each in targets}
+    rt1_s, rt2_s = alignment.from_reference(*np.array([(each.rt1_s, each.rt2_s) for each in targets]).T)
+    return {each.name: (float(rt1_s[n]), float(rt2_s[n])) for n, each in enumerate(targets)}
+
+
+def _matches(target: Target, spectra: np.ndarray, channels: np.ndarray) -> np.ndarray:
+    # The zero makes ions above the target's last count against a peak.
+    masses, intensities = np.array([*(target.spectrum or ()), (channels.max(), 0.0)]).T
+    return np.rint(match_value(spectra, channels, intensities, masses)[:, 0])
+
+
+def _candidates(
+    target: Target, place: Place, table: np.ndarray, spectra: np.ndarray | None, run: Chromatogram
+) -> list[tuple[float, int, float | None]]:
+    """The cost, row and match value of each peak that may be the target."""
+    period_s, has_spectrum = run.timing.period_s, bool(target.spectrum) and spectra is not None
+    reach = SPECTRUM_REACH if has_spectrum else 1.0
+    along_s, across_s = shortest(table["rt1_s"] - place[0], table["rt2_s"] - place[1], period_s)
+    window1_s = target.window1_s or reach * np.fmax(WINDOW1_PERIODS * period_s, 0.5 * table["width1_s"])
+    window2_s = target.window2_s or reach * np.fmax(WINDOW2_PERIODS * period_s, 0.75 * table["width2_s"])
+    distances = np.hypot(along_s / window1_s, across_s / window2_s)
+    rows = np.flatnonzero((distances <= 1) & (table["volume"] > 0)).tolist()
+    if not (has_spectrum and rows):
+        return [(distances[row], row, None) for row in rows]
+    assert spectra is not None and run.channels is not None
+    return [
+        (distances[row] + (1000 - match) / MATCH_PER_WINDOW, row, match)
+        for row, match in zip(rows, _matches(target, spectra[rows], run.channels).tolist(), strict=True)
+        if match >= target.min_match
+    ]
+
+
+def find_targets(
+    targets: Sequence[Target],
+    places: Mapping[str, Place],
+    table: np.ndarray,
+    spectra: np.ndarray | None,
+    run: Chromatogram,
+) -> dict[str, Reading]:
+    """`table` holds the run's peaks or its compounds. A row goes to one target only: the one it fits best."""
+    timing, readings, offers = run.timing, {}, []
+    for target in targets:
+        place = places[target.name]
+        arrival_s = sum(place)
+        is_recorded = timing.start_s <= arrival_s < timing.time_s(run.scans) or not run.modulations
+        readings[target.name] = Reading(flags=("not_found" if is_recorded else "not_recorded",))
+        offers += [(*each, target.name) for each in _candidates(target, place, table, spectra, run)]
+    taken = set()
+    for _, row, match, name in sorted(offers, key=lambda offer: offer[0]):
+        if row not in taken and readings[name].volume is None:
+            taken.add(row)
+            peak = table[row]
+            flags = [
+                str(flag.name).lower() for flag in (Flag.SATURATED, Flag.OVERLAPPED) if peak["flags"] & flag
+            ]
+            if math.isfinite(volume := float(peak["volume"])):
+                readings[name] = Reading(float(peak["rt1_s"]), float(peak["rt2_s"]), volume, match, (*flags,))
+    return readings
