@@ -12,7 +12,7 @@ import typer
 import streamer
 from streamer.errors import SettingsError, StreamerError
 
-from . import check, demo, inspect, keys, process, reference, replay, serve, simulate
+from . import check, compare, demo, inspect, keys, process, reference, replay, serve, simulate
 from .output import complain
 
 app = typer.Typer(
@@ -24,7 +24,7 @@ app = typer.Typer(
 )
 COMMANDS: tuple[Callable[..., None], ...] = (
     *(demo.demo, process.process, serve.serve, replay.replay, simulate.simulate, inspect.inspect),
-    *(reference.reference, reference.alkanes, reference.notify, keys.keys, check.check),
+    *(compare.compare, reference.reference, reference.alkanes, reference.notify, keys.keys, check.check),
 )
 for command in COMMANDS:
     app.command()(command)

@@ -1,0 +1,1 @@
+"""`streamer compare`: reading a results folder and its sample sheet, and writing the comparison."""

@@ -1,0 +1,167 @@
+"""The runs that a sample sheet names, read from a results folder and aligned to one reference."""
+
+from contextlib import closing
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+
+import numpy as np
+
+from streamer.align.alignment import align
+from streamer.chromatogram import Chromatogram
+from streamer.compare.samples import Sample, aligned_sample
+from streamer.errors import InputError, SettingsError
+
+from ..finalizer.resolve import COMPOUNDS_FILE
+from ..folders import Folders
+from ..names import safe_name
+from ..records import Run
+from ..samples import SampleSheet, read_sheet
+from ..store import Store
+
+LEAST_RUNS = 3
+
+
+def some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
+
+
+@dataclass(frozen=True)
+class Selection:
+    folders: Folders
+    runs: list[Run]
+    rows: list[dict[str, str]]
+    """Each run's row of the sheet."""
+    types: list[str]
+    reference: Run | None
+    """That of the first run's series."""
+
+
+def _open(results: Path, instrument: str | None) -> tuple[Folders, str | None]:
+    path = results.resolve()
+    if Folders(path).database.is_file():
+        return Folders(path), instrument
+    if path.name == "runs" and Folders(path.parent).database.is_file():
+        return Folders(path.parent), instrument
+    if path.parent.name == "runs" and Folders(path.parent.parent).database.is_file():
+        return Folders(path.parent.parent), instrument or path.name
+    raise SettingsError(f"{results}: not a results folder; make one with `streamer process FILES --out DIR`")
+
+
+def _listed(runs: list[Run], path: Path) -> dict[str, Run | None]:
+    """The run for each name in the sheet. A run's own name counts before the one that it came under."""
+    sheet, found = SampleSheet(path), {}
+    for run in sorted(runs, key=lambda run: (run.name != run.given_name, run.id)):
+        found.setdefault(sheet.row(run).get("run"), run)
+    return {row["run"]: found.get(row["run"]) for row in read_sheet(path).values()}
+
+
+def select(
+    results: Path, instrument: str | None, path: Path | None, by: str | None, notes: list[str]
+) -> Selection:
+    folders, instrument = _open(results, instrument)
+    sheet = SampleSheet(path)
+    with closing(Store(folders.database)) as store:
+        every = {name: store.runs.latest(name, -1)[::-1] for name in store.runs.instruments()}
+        names = [safe_name(instrument)] if instrument else list(every)
+        if len(names) > 1 and path:
+            names = [name for name in names if any(map(sheet.row, every[name]))] or names
+        if len(names) != 1 or names[0] not in every:
+            raise SettingsError(
+                f"{results}: choose an --instrument from {some(list(every))}"
+                if every
+                else f"{results}: has no runs"
+            )
+        runs = every[names[0]]
+        if path:
+            listed = _listed(runs, path)
+            if unknown := [name for name, run in listed.items() if run is None]:
+                raise SettingsError(
+                    f"{path}: names runs that are not in {results}: {some(unknown)}; "
+                    f"there are {some([run.name for run in runs])}"
+                )
+            runs = [run for run in listed.values() if run]
+
+        def unfit(run: Run) -> str | None:
+            if not run.report or not run.judged_take:
+                return "without results yet"
+            if run.report["status"] == "failed" or not run.report["period"]:
+                return "that could not be processed"
+            labelled = by and by.casefold() in map(str.casefold, sheet.row(run))
+            return "that are blanks" if sheet.sample_type(run) == "blank" and not labelled else None
+
+        reasons = [unfit(run) for run in runs]
+        for reason in filter(None, dict.fromkeys(reasons)):
+            left = [run.name for run, own in zip(runs, reasons, strict=True) if own == reason]
+            notes.append(f"Runs {reason} are left out: {some(left)}.")
+        runs = [run for run, reason in zip(runs, reasons, strict=True) if not reason]
+        if len(runs) < LEAST_RUNS:
+            raise SettingsError(
+                f"{path or results}: too few runs: {len(runs)} usable, and comparing takes at least {LEAST_RUNS}"
+            )
+        first = runs[0]
+        reference_id = store.series.get(first.series_id).reference_id if first.series_id else None
+        reference_id = first.reference_id or reference_id
+        reference = store.runs.get(reference_id) if reference_id else None
+    return Selection(folders, runs, list(map(sheet.row, runs)), list(map(sheet.sample_type, runs)), reference)
+
+
+def _chromatogram(folders: Folders, run: Run) -> Chromatogram:
+    try:
+        return Chromatogram.load(folders.data(run, run.judged_take))
+    except FileNotFoundError:
+        raise InputError(f"{run.label}: its data are missing or being replaced; try again") from None
+
+
+def _reference(selection: Selection) -> Run:
+    """The series' reference if any of the first runs matches it, else the run with the most peaks."""
+    folders, runs = selection.folders, selection.runs
+    if reference := selection.reference:
+        theirs = _chromatogram(folders, reference)
+        for run in runs[:5]:
+            if (
+                run.id == reference.id
+                or align(_chromatogram(folders, run), theirs, run.header.method.alignment).has_map
+            ):
+                return reference
+    return max(runs, key=lambda run: (run.report or {})["metrics"].get("peaks") or 0)
+
+
+def load(selection: Selection, notes: list[str]) -> tuple[list[Sample], Run, Chromatogram, np.ndarray | None]:
+    """The aligned runs, the reference and its chromatogram, and the channels that all runs have."""
+    folders, runs, chosen = selection.folders, selection.runs, _reference(selection)
+    reference = _chromatogram(folders, chosen)
+    axes = [
+        each.channels if each.spectra is not None else None
+        for each in (_chromatogram(folders, run) for run in runs)
+    ]
+    channels = reduce(np.intersect1d, (np.zeros(0) if each is None else each.round(4) for each in axes))
+    if not len(channels) and any(each is not None for each in axes):
+        notes.append("The runs have no channels in common, so only the total signal is compared.")
+    common = channels if len(channels) else None
+
+    samples, unresolved = [], []
+    for run in runs:
+        chromatogram, resolved = _chromatogram(folders, run), None
+        if (saved := chromatogram.folder / COMPOUNDS_FILE).exists():
+            with np.load(saved) as arrays:
+                resolved = arrays["table"], arrays.get("spectra")
+        elif chromatogram.modulations:
+            unresolved.append(run.name)
+        samples.append(
+            aligned_sample(run.name, chromatogram, reference, run.header.method.alignment, resolved, common)
+        )
+    remarks = {
+        "Not deconvolved yet, so their peaks stand for compounds": unresolved,
+        f"Compared unaligned, since they do not match {chosen.name}": [
+            each.name for each in samples if each.alignment.reason and not each.alignment.has_map
+        ],
+        "Peak tables, whose gaps cannot be filled; all tiles are therefore built from compounds": [
+            each.name for each in samples if not each.chromatogram.modulations
+        ],
+        "Truncated; what they lack is taken as typical": [
+            run.name for run in runs if run.report and run.report["status"] == "truncated"
+        ],
+    }
+    notes.extend(f"{remark}: {some(names)}." for remark, names in remarks.items() if names)
+    return samples, chosen, reference, common

@@ -1,0 +1,165 @@
+"""A comparison's tables."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streamer.chromatogram import Chromatogram
+from streamer.compare.samples import Sample
+from streamer.compare.study import Study
+
+from .planning import Request
+
+LEAST_LISTED = 50
+"""Runners-up follow the significant hits until the list is this long."""
+
+Columns = dict[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    request: Request
+    samples: list[Sample]
+    reference_name: str
+    reference: Chromatogram
+    channels: np.ndarray | None
+    study: Study
+    notes: list[str]
+
+    @property
+    def names(self) -> list[str]:
+        return [sample.name for sample in self.samples]
+
+    def for_each_run(self, values: Any) -> list[Any]:
+        """Values of the labelled runs, with None for the others."""
+        known = dict(zip(self.study.plan.labelled.tolist(), values, strict=True))
+        return [known.get(run) for run in range(len(self.samples))]
+
+
+def _numbered(prefix: str, columns: np.ndarray) -> Columns:
+    return {f"{prefix}{number}": each.tolist() for number, each in enumerate(columns, 1)}
+
+
+def _places(study: Study, compounds: np.ndarray) -> Columns:
+    rt1_s, rt2_s = study.table.places_s[compounds].T
+    return {
+        "rt1_s": rt1_s.round(2).tolist(),
+        "rt2_s": rt2_s.round(4).tolist(),
+        "compound": (compounds + 1).tolist(),
+    }
+
+
+def hit_columns(outcome: Outcome) -> Columns:
+    study, hits, labels = outcome.study, outcome.study.hits, outcome.study.plan.labels
+    assert hits and labels
+    listed = slice(max(LEAST_LISTED, hits.significant.sum()))
+    compounds, places = hits.compounds[listed], _places(study, hits.compounds[listed])
+    columns = {"rt1_s": places["rt1_s"], "rt2_s": places["rt2_s"], "f_ratio": hits.f_ratios[listed].tolist()}
+    columns |= {
+        "p_value": hits.p_values[listed].tolist(),
+        "significant": hits.significant[listed].astype(int).tolist(),
+        "compound": places["compound"],
+    }
+    if outcome.channels is not None:
+        columns["channel"] = [
+            None if each < 0 else float(outcome.channels[each]) for each in hits.channels[listed]
+        ]
+    volumes = study.volumes[study.plan.labelled][:, compounds]
+    for number, name in enumerate(labels.classes):
+        columns[f"mean_{name}"] = volumes[labels.values == number].mean(axis=0).tolist()
+    if not labels.classes:
+        centred = labels.values - labels.values.mean()
+        columns["slope"] = (centred @ volumes / (centred @ centred)).tolist()
+    return columns
+
+
+def run_columns(outcome: Outcome) -> Columns:
+    study, labels = outcome.study, outcome.study.plan.labels
+    columns: Columns = {"run": outcome.names}
+    if labels:
+        values = labels.values.tolist()
+        columns["label"] = outcome.for_each_run(
+            [labels.classes[each] for each in values] if labels.classes else values
+        )
+    columns |= {
+        "response": study.responses.tolist(),
+        "found": (study.table.rows >= 0).sum(axis=1).tolist(),
+        "t2": study.pca.t2.tolist(),
+        "q": study.pca.q.tolist(),
+        "outlier": study.pca.outliers.astype(int).tolist(),
+    }
+    columns |= _numbered("pc", study.pca.scores.T) | _numbered("mds", study.scaling_map.T)
+    columns |= _numbered("pursuit", study.pursuit.T)
+    if study.pcda and labels:
+        columns |= {
+            name: outcome.for_each_run(each) for name, each in _numbered("pcda", study.pcda.scores.T).items()
+        }
+        columns["predicted"] = outcome.for_each_run([labels.classes[each] for each in study.pcda.predicted])
+    for name, prediction in study.predictions.items():
+        columns[f"predicted_{_key(name)}"] = outcome.for_each_run(prediction.predicted.tolist())
+    return columns
+
+
+def _key(model: str) -> str:
+    return model.lower().replace("-", "_")
+
+
+def tables(outcome: Outcome) -> dict[str, Columns]:
+    """By file name."""
+    study, table = outcome.study, outcome.study.table
+    places = _places(study, np.arange(len(study.kept)))
+    facts = places | {"rsd_percent": study.rsd.tolist(), "used": study.kept.astype(int).tolist()}
+    # A run may be called like one of the columns before it.
+    names = [f"{name} (run)" if name in facts else name for name in outcome.names]
+    origins = np.select([table.rows >= 0, np.isfinite(table.volumes)], ["found", "filled"], "missing")
+    loadings = _places(study, np.flatnonzero(study.kept)) | _numbered("pc", study.pca.loadings)
+    if study.pcda:
+        loadings |= _numbered("pcda", study.pcda.loadings)
+    loadings |= {
+        _key(name): each.weights.tolist() for name, each in study.predictions.items() if name != "N-PLS"
+    }
+    return {
+        "table.csv": facts
+        | dict(zip(names, (table.volumes / study.responses[:, None]).tolist(), strict=True)),
+        "filled.csv": places | dict(zip(names, origins.tolist(), strict=True)),
+        "scores.csv": run_columns(outcome),
+        "loadings.csv": loadings,
+        "correlations.csv": {"": outcome.names}
+        | dict(zip(outcome.names, study.correlations.tolist(), strict=True)),
+    } | ({"hits.csv": hit_columns(outcome)} if study.hits else {})
+
+
+def findings(outcome: Outcome) -> list[str]:
+    """The result in a few sentences, for the terminal and the top of the report."""
+    study, labels = outcome.study, outcome.study.plan.labels
+    lines = [
+        f"{len(outcome.samples)} runs and {len(study.kept):,} compounds, on the axes of {outcome.reference_name}."
+    ]
+    if not study.kept.all():
+        lines.append(f"{study.kept.sum():,} compounds repeat within {study.plan.max_rsd:g} % and are used.")
+    if (hits := study.hits) and labels:
+        count = int(hits.significant.sum())
+        if hits.level is None:
+            lines.append("There are too few runs for any hit to be significant; the hits are only ranked.")
+        else:
+            subject = (
+                f"{count} compounds differ" if count > 1 else f"{'One' if count else 'No'} compound differs"
+            )
+            lines.append(
+                f"{subject} significantly with {outcome.request.by} (Fisher ratio above {hits.threshold:.1f}; "
+                f"a {100 * hits.level:g} % chance of any false hit)."
+            )
+    if study.pcda and labels:
+        right = (study.pcda.predicted == labels.values).sum()
+        lines.append(
+            f"PCDA puts {right} of {len(labels.values)} held-out runs in their class; "
+            f"its permutation test gives p = {study.pcda.p_value:.2g}."
+        )
+    lines.extend(
+        f"{name} predicts held-out runs with an error of {each.rmse:.3g} (Q² = {each.q2:.3f})."
+        for name, each in study.predictions.items()
+    )
+    if outliers := [name for name, odd in zip(outcome.names, study.pca.outliers, strict=True) if odd]:
+        lines.append(f"Beyond the 99 % limit of T² or Q: {', '.join(outliers)}.")
+    return lines

@@ -1,0 +1,1 @@
+"""Fingerprints: what many aligned runs have in common, and where they differ."""
