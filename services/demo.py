@@ -1,6 +1,9 @@
 """The demo: a simulated instrument whose flow drops, beside the real service."""
 
+import os
+import sys
 import threading
+import webbrowser
 from pathlib import Path
 
 from rich.console import Console
@@ -21,8 +24,8 @@ from .service import Service, running, stop_signal
 from .web.server import listen
 
 DESIGN = Design(period_s=5.0, duration_s=900.0, compounds=220, streaks=2, seed=7)
-RUNS, FIRST_DRIFTING = 5, 4
-SECONDS_A_RUN = 3.0
+RUNS, FIRST_DRIFTING = 6, 4
+SECONDS_A_RUN = 3.5
 
 
 def _address(wanted: str | None) -> str:
@@ -71,7 +74,10 @@ def run_demo(out: Path, http: str | None, stay: bool) -> None:
     config = validated(Config, {"feed": {"endpoint": "tcp://127.0.0.1:*"}, "http": _address(http)}, "--http")
     with running(out, config) as service:
         service.engine.hub.listeners.append(lambda event: _narrate(console, event))
-        console.print(f"Serving on {service.url}, with results in {out}")
+        console.print(f"The dashboard is at {service.url}, and results go to {out}")
+        # Without a screen, a text browser would take over the terminal.
+        if stay and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)):
+            webbrowser.open(service.url)
         console.print(
             f"{RUNS} simulated injections follow. From number {FIRST_DRIFTING} on, the carrier flow is low."
         )

@@ -1,5 +1,6 @@
 """The processor and the finalizer on one results folder: all that `process` and `serve` have in common."""
 
+from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Self
@@ -11,6 +12,7 @@ from .hub import Hub
 from .intake import OpenRun
 from .loop import Loop
 from .records import Ending, Stage
+from .reports.pages import write_run_page
 
 STOP_WAIT_S = 5.0
 
@@ -29,6 +31,7 @@ class Engine:
         from .processor import Processor
 
         self.processor = Processor(hub)
+        hub.listeners.append(partial(write_run_page, hub))
         self.loops: list[Loop] = []
         self.add(self.processor)
         self.add(self.finalizer)

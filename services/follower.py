@@ -15,6 +15,7 @@ from streamer.timing import Timing
 from .finalizer.briefing import judged_folder
 from .hub import Hub
 from .journal import JournalReader, ScanDigest
+from .live_view import LiveView
 from .peak_tables import adopt_table
 from .records import Folding, PeriodUsed, Run
 from .store.series import SAME_PERIOD
@@ -27,6 +28,7 @@ ESTIMATE_GROWTH = 1.4
 """Early estimates come at run times that grow by this factor."""
 RECENT_RUNS = 20
 LOOK_MODULATIONS = 2
+TABLE_SCATTER = 0.03
 SLIP = 0.08
 """Nobody sets a period that differs from the last by a smaller share."""
 
@@ -53,6 +55,7 @@ class Follower:
         self._behind = JournalReader(hub.folders.journal(run))
         self._monitor: DriftMonitor | None = None
         self._peak_count = 0
+        self.view: LiveView | None = None
         self._alerts: list[Alert] = []
         self._is_settled = False
 
@@ -87,6 +90,11 @@ class Follower:
         return (self._ahead.scans - self._behind.scans) / self._axis[0] if self._period else 0.0
 
     def _adopt_table(self) -> Folding:
+        # Tables of one method give periods that scatter by some tenths of a percent.
+        if (last := self._last_period()) and self._period and self._period.source == "file":
+            self._period = (
+                last if abs(self._period.period_s / last.period_s - 1) < TABLE_SCATTER else self._period
+            )
         if self._period:
             adopt_table(self._hub.folders.data(self.run), self._period.period_s)
         return Folding(scans=0, period=self._period)
@@ -183,11 +191,15 @@ class Follower:
             )
             self._behind = JournalReader(self._hub.folders.journal(self.run))
             self._monitor, self._peak_count = None, 0
+            self.view = LiveView(self.run.name, self._hub.folders.data(self.run), timing)
             self._hub.announce("folding", self.run, period_s=period_s)
         if (scans := self._behind.read()) is None:
             return False
         peaks = self._fold_and_watch(self._recorder, scans)
-        if len(peaks) and self._hub.listeners:
+        assert self.view
+        self.view.modulations, self.view.noise = self._recorder.modulations, self._recorder.noise
+        if len(peaks):
+            self.view.peaks.append(peaks)
             at_s = timing.time_s(self._recorder.scans)
             self._hub.announce("peaks", self.run, at_s=at_s, peaks=peak_rows(peaks))
         return True
@@ -197,14 +209,22 @@ class Follower:
         if not (monitor := self._monitor or self._new_monitor(recorder.timing.period_s)):
             self._peak_count += len(peaks := recorder.push(scans))
             return peaks
+        if self.view:
+            self.view.usual_end_s = monitor.usual_end_s
         self._monitor, step, found = monitor, LOOK_MODULATIONS * recorder.timing.points, []
         for piece in np.split(scans, range(step - recorder.scans % step, len(scans), step)):
             found.append(recorder.push(piece))
             self._peak_count += len(found[-1])
             if recorder.scans % step == 0 and monitor.is_due(self._peak_count):
-                if alert := monitor.look(recorder.so_far()):
-                    self._hub.raise_alert(self.run, alert)
+                self._look(monitor, recorder.so_far())
         return np.concatenate(found)
+
+    def _look(self, monitor: DriftMonitor, so_far: Chromatogram) -> None:
+        if alert := monitor.look(so_far):
+            self._hub.raise_alert(self.run, alert)
+        if self.view and (drift := monitor.alignment.drift):
+            landmarks = so_far.peaks[monitor.alignment.pairs[:, 0]][["rt1_s", "rt2_s"]].tolist()
+            self.view.match = {"drift": drift._asdict(), "landmarks": landmarks}
 
     def _new_monitor(self, period_s: float) -> DriftMonitor | None:
         hub, run, method = self._hub, self.run, self.run.header.method

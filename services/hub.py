@@ -10,6 +10,7 @@ from streamer.qc.alerts import Alert
 
 from .config import Config
 from .folders import Folders
+from .method_store import load_saved
 from .notices import Notices
 from .records import Run
 from .samples import SampleSheet
@@ -30,7 +31,10 @@ class Hub:
         self._lock = self.folders.lock()
         self.store = Store(self.folders.database)
         self.notices = Notices(self.store, config.notify)
+        load_saved(config, self.folders)
         self.listeners: list[Callable[[Event], None]] = []
+        self.changes = 0
+        """Counts what has happened that a dashboard should show."""
         self.new_scans, self.new_stage = threading.Event(), threading.Event()
         """Wake the processor and the finalizer."""
         self.storage = StorageWatch(self)
@@ -41,6 +45,7 @@ class Hub:
 
     def announce(self, kind: str, run: Run, /, **content: Any) -> None:
         event = {"v": 1, "type": kind, "instrument": run.instrument, "run": run.name} | content
+        self.changes += kind != "peaks"
         for listener in list(self.listeners):
             listener(event)
 

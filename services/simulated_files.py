@@ -1,6 +1,7 @@
 """Writing a simulated sequence and its truth to a folder."""
 
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -29,6 +30,10 @@ def write_sequence(folder: Path, design: Design, injections: list[Injection]) ->
         run = SimulatedRun(design, conditions)
         columns = {column: run.truth[column].tolist() for column in run.truth.dtype.names or ()}
         write_whole(truth / f"{name}.truth.csv", csv_bytes(columns))
+        if groups := run.group_volumes():
+            percents = [100 * volume / (sum(groups.values()) or math.nan) for volume in groups.values()]
+            content = csv_bytes({"name": groups, "volume": groups.values(), "percent": percents})
+            write_whole(truth / f"{name}.groups.csv", content)
         if run.channels is None:
             path = folder / f"{name}.csv"
             write_text(path, run.chunks(), design.rate_hz, design.start_s)

@@ -4,12 +4,14 @@ import csv
 import io
 import math
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from streamer.peaks import FLAG_TEXTS, PEAK_DTYPE
 
+TEXT_COLUMNS = {"flags", "model", "quality", "name", "cas", "formula"}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -54,3 +56,20 @@ def csv_bytes(columns: Mapping[str, Iterable[Any]]) -> bytes:
     writer.writerow(map(_cell, columns))
     writer.writerows(zip(*(map(_cell, values) for values in columns.values()), strict=True))
     return text.getvalue().encode()
+
+
+def read_columns(path: Path) -> dict[str, list[Any]]:
+    """One of our own CSV files, with None for empty cells."""
+
+    def number(cell: str) -> float | None:
+        return float(cell) if cell else None
+
+    def text(cell: str) -> str | None:
+        return (cell[1:] if cell.startswith("'") and cell[1:].startswith(FORMULA_STARTS) else cell) or None
+
+    with path.open(encoding="utf-8", newline="") as file:
+        header, *rows = csv.reader(file)
+    return {
+        name: [(text if name in TEXT_COLUMNS else number)(row[n]) for row in rows]
+        for n, name in enumerate(header)
+    }

@@ -53,9 +53,7 @@ class Chromatogram:
         rows = np.zeros((max(end_row - first_row, 0), points), IMAGE_DTYPE)
         first, end = max(first_row, 0), min(end_row, self.modulations)
         if first < end:
-            offset = first * points * IMAGE_DTYPE.itemsize
-            pixels = np.fromfile(self.folder / IMAGE_FILE, IMAGE_DTYPE, (end - first) * points, offset=offset)
-            rows[first - first_row : end - first_row] = pixels.reshape(-1, points)
+            rows[first - first_row : end - first_row] = read_rows(self.folder, self.timing, first, end)
         return rows
 
     def image_blocks(self, row_multiple: int = 1) -> Iterator[np.ndarray]:
@@ -89,3 +87,10 @@ class Chromatogram:
                 baseline=tables["baseline"],
                 noise=tables["noise"],
             )
+
+
+def read_rows(folder: Path, timing: Timing, first: int, end: int) -> np.ndarray:
+    offset, count = first * timing.points * IMAGE_DTYPE.itemsize, (end - first) * timing.points
+    return np.fromfile(folder / IMAGE_FILE, IMAGE_DTYPE, count, offset=offset).reshape(
+        end - first, timing.points
+    )

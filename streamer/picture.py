@@ -3,38 +3,12 @@
 import io
 import math
 
-import numpy as np
 from matplotlib.colors import AsinhNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FixedLocator
 
 from .chromatogram import Chromatogram
-
-MAX_ROWS, MAX_COLUMNS = 2000, 1000
-
-
-def _pool(values: np.ndarray, factor: int, axis: int) -> np.ndarray:
-    return np.maximum.reduceat(values, np.arange(0, values.shape[axis], factor), axis=axis)
-
-
-def overview(chromatogram: Chromatogram) -> np.ndarray:
-    """The image at screen size. A pixel shows the maximum of those it covers, so no peak is lost."""
-    if not chromatogram.modulations:
-        return np.zeros((1, 1), np.float32)
-    rows = math.ceil(chromatogram.modulations / MAX_ROWS)
-    columns = math.ceil(chromatogram.timing.points / MAX_COLUMNS)
-    return np.concatenate(
-        [_pool(_pool(block, rows, 0), columns, 1) for block in chromatogram.image_blocks(rows)]
-    )
-
-
-def colour_range(chromatogram: Chromatogram, image: np.ndarray) -> tuple[float, float]:
-    """Where colours turn from linear to logarithmic, and their top: set by peaks, not by the solvent."""
-    heights = chromatogram.peaks["height"]
-    heights = heights[np.isfinite(heights)]
-    top = float(np.percentile(heights, 97) if len(heights) >= 10 else image.max())
-    knee = max(3 * float(np.median(chromatogram.noise) if chromatogram.modulations else 0), 1e-4 * top) or 1.0
-    return knee, max(top, 10 * knee)
+from .overview import colour_range, overview
 
 
 def chromatogram_png(chromatogram: Chromatogram, title: str) -> bytes:

@@ -1,6 +1,5 @@
-"""The base of every group of settings, and reading them from TOML."""
+"""The base of every group of settings, and one-line errors for them."""
 
-import tomllib
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -39,14 +38,3 @@ def validated(model: type[S], values: Any, origin: str, **context: Any) -> S:
         return model.model_validate(values, context=context)
     except ValidationError as error:
         raise SettingsError(f"{origin}: {explain(error)}") from None
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except OSError as error:
-        raise SettingsError(f"{path}: {error.strerror}") from None
-    except UnicodeDecodeError:
-        raise SettingsError(f"{path}: not UTF-8 text; save it as UTF-8") from None
-    except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"{path}: not valid TOML: {error}") from None

@@ -86,4 +86,5 @@ def with_method_flags(
     chosen = load_method(method) if method else config.method(DEFAULT)
     modulation = from_flags(type(chosen.modulation), dict(chosen.modulation), period_s=period, phase_s=phase)
     methods = config.methods | {DEFAULT: chosen.model_copy(update={"modulation": modulation})}
-    return from_flags(type(config), dict(config), methods=methods, samples=samples)
+    files = config.method_files | ({DEFAULT: method} if method else {})
+    return from_flags(type(config), dict(config), methods=methods, method_files=files, samples=samples)

@@ -35,10 +35,13 @@ def process(
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+    from streamer.files import write_whole
+
     from ..batch import expand, process_files
     from ..config import DEFAULT, Config
     from ..engine import Engine
     from ..names import printable, safe_name
+    from ..reports.pages import sequence_page
 
     reading = flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin)
     config = flags.with_method_flags(
@@ -75,8 +78,11 @@ def process(
                 elif not console.is_terminal:
                     console.out(f"[{count}/{len(inputs)}] {outcome.name}", highlight=False)
         reports = [engine.hub.store.runs.get(run_id).report or {} for run_id in dict.fromkeys(run_ids)]
+        page = out / "reports" / f"{safe_name(instrument)}.html"
+        if reports:
+            write_whole(page, sequence_page(engine.hub.store, safe_name(instrument)).encode())
     if reports:
         print_summary(reports)
-        print(f"Results are in {out / 'runs' / safe_name(instrument)}")
+        print(f"Results are in {out / 'runs' / safe_name(instrument)}, and a report in {page}")
     failing = {None: (), FailOn.WARN: ("warn", "fail"), FailOn.FAIL: ("fail",)}[fail_on]
     raise typer.Exit(1 if failures else 3 if any(report["verdict"] in failing for report in reports) else 0)

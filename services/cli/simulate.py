@@ -18,6 +18,7 @@ def simulate(
     ],
     runs: Annotated[int, Option(min=1, help="Injections in the sequence.")] = 4,
     fault: Annotated[list[str] | None, Option(metavar="NAME[@RUN]", help=FAULT_HELP)] = None,
+    sample: Annotated[str | None, Option(metavar="mixture|jet-fuel", help="Default mixture.")] = None,
     detector: Annotated[str | None, Option(metavar="fid|ms", help="Default fid.")] = None,
     period: Annotated[float | None, Option(metavar="S", help="Default 6.")] = None,
     rate: Annotated[float | None, Option(metavar="HZ", help="Default 100.")] = None,
@@ -27,15 +28,19 @@ def simulate(
     design: Annotated[Path | None, Option(metavar="FILE.toml", help="All the simulator's settings.")] = None,
 ) -> None:
     """Write a simulated sequence with its truth, and chosen faults."""
-    from streamer.settings import read_toml, validated
+    from streamer.formats.toml import read_toml
+    from streamer.settings import validated
     from streamer.simulate import Design
     from streamer.simulate.sequence import parse_fault, plan_sequence
 
     from ..simulated_files import write_sequence
 
     base = dict(validated(Design, read_toml(design), str(design))) if design else {}
+    if sample == "jet-fuel" and not design:
+        # A streak would run through the bands, and belongs to none.
+        base = {"streaks": 0}
     sizes = {"period_s": period, "rate_hz": rate, "duration_s": duration, "compounds": compounds}
-    chosen = flags.from_flags(Design, base, detector=detector, seed=seed, **sizes)
+    chosen = flags.from_flags(Design, base, sample=sample, detector=detector, seed=seed, **sizes)
     injections = plan_sequence(chosen, runs, [parse_fault(text, runs) for text in fault or ()])
     for path, injection in zip(write_sequence(out, chosen, injections), injections, strict=True):
         print(path, *injection.faults, flush=True)

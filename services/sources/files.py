@@ -1,5 +1,6 @@
 """Finding runs among files, and taking in finished ones."""
 
+import logging
 import os
 import re
 from collections.abc import Callable, Iterator
@@ -14,6 +15,8 @@ from ..hub import Hub
 from ..intake import OpenRun, retake_run, start_run
 from ..names import printable, safe_name
 from ..records import Ending, Header, Run
+
+log = logging.getLogger(__name__)
 
 Kind = Literal["file", "folder"]
 
@@ -98,6 +101,10 @@ def take_file(
     try:
         reader = open_run(path, options)
         opened = _open_for(hub, instrument, path.absolute(), reader)
+        if others := reader.info.other_signals:
+            log.warning(
+                "%s: reading %s; --signal chooses another: %s", path, reader.info.signal, ", ".join(others)
+            )
         opened.take_table(reader)
         for scans in reader.chunks():
             opened.append(scans)

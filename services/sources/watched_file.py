@@ -144,14 +144,18 @@ class WatchedFile:
             return True
         return self.still_s >= (PATIENCE if reader.awaits_mark() else 1) * quiet_s
 
-    def end(self) -> None:
+    def end(self) -> bool:
+        """False where the last scans show that the file must be read afresh."""
         try:
             ending = self._read_to_end()
+        except Rewritten:
+            return False
         except InputError as error:
             if self.opened is None:
                 self._start(None)
             ending = failed_ending(error)
         self.stop(ending)
+        return True
 
     def _read_to_end(self) -> Ending:
         if self._error:

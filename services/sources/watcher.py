@@ -198,8 +198,8 @@ class Watcher(Loop):
             if self._files.get(file.path) is not file:
                 continue
             if file.is_due(self.quiet_s) and not waiting_since <= file.changed_at:
-                file.end()
-                self._forget(file)
+                if file.end():
+                    self._forget(file)
             elif file.opened:
                 waiting_since = min(waiting_since, file.changed_at - POLL_S)
 

@@ -8,10 +8,9 @@ from streamer.qc.alerts import Alert
 from ..records import now
 from .database import Database
 
-SELECT = (
-    "SELECT instrument, name AS run, rule, severity, message, at_s, raised_at, alerts.id "
-    "FROM alerts JOIN runs ON runs.id = run_id WHERE withdrawn_at IS NULL"
-)
+COLUMNS = "instrument, name AS run, rule, severity, message, at_s, raised_at, alerts.id"
+STANDING = "FROM alerts JOIN runs ON runs.id = run_id WHERE withdrawn_at IS NULL"
+SELECT = f"SELECT {COLUMNS} {STANDING}"
 
 
 class Alerts:
@@ -33,6 +32,7 @@ class Alerts:
             )
             if before and (before[0]["severity"], alert.severity) != ("warn", "fail"):
                 return None
+            self._database.execute("UPDATE alerts SET acknowledged_at = NULL WHERE id = ?", alert_id)
             return dict(self._database.execute(f"{SELECT} AND alerts.id = ?", alert_id)[0])
 
     def withdraw(self, run_id: int, rules: Collection[str]) -> list[dict[str, Any]]:
@@ -43,6 +43,14 @@ class Alerts:
                 self._database.execute("UPDATE alerts SET withdrawn_at = ? WHERE id = ?", now(), alert["id"])
         return withdrawn
 
+    def acknowledge(self, alert_id: int) -> bool:
+        sql = "UPDATE alerts SET acknowledged_at = coalesce(acknowledged_at, ?) WHERE id = ? RETURNING id"
+        return bool(self._database.execute(sql, now(), alert_id))
+
+    def count_unacknowledged(self, instrument: str) -> int:
+        sql = f"SELECT count(*) {STANDING} AND acknowledged_at IS NULL AND instrument = ?"
+        return int(self._database.value(sql, instrument))
+
     def of_run(self, run_id: int) -> list[dict[str, Any]]:
         return [
             dict(row) for row in self._database.execute(f"{SELECT} AND run_id = ? ORDER BY alerts.id", run_id)
@@ -51,7 +59,8 @@ class Alerts:
     def listed(self, instrument: str | None = None, limit: int = -1, offset: int = 0) -> list[dict[str, Any]]:
         """Oldest first. `limit` and `offset` count from the newest."""
         rows = self._database.execute(
-            f"{SELECT} AND (?1 IS NULL OR instrument = ?1) ORDER BY alerts.id DESC LIMIT ?2 OFFSET ?3",
+            f"SELECT {COLUMNS}, acknowledged_at {STANDING} AND (?1 IS NULL OR instrument = ?1) "
+            "ORDER BY alerts.id DESC LIMIT ?2 OFFSET ?3",
             *(instrument, limit, offset),
         )
         return [dict(row) for row in reversed(rows)]

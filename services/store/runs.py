@@ -155,6 +155,19 @@ class Runs:
         )
         return [json.loads(row["report"]) for row in reversed(rows)]
 
+    def count_reports(self, instrument: str | None) -> int:
+        sql = "SELECT count(*) FROM runs WHERE judged_take IS NOT NULL AND (?1 IS NULL OR instrument = ?1)"
+        return int(self._database.value(sql, instrument))
+
+    def verdicts(self, instrument: str, limit: int) -> list[tuple[str, str]]:
+        """The last runs' names and verdicts, oldest first."""
+        rows = self._database.execute(
+            "SELECT name, json_extract(report, '$.verdict') FROM runs "
+            "WHERE instrument = ? AND report IS NOT NULL ORDER BY id DESC LIMIT ?",
+            *(instrument, limit),
+        )
+        return [(name, verdict) for name, verdict in reversed(rows)]
+
     def verdict_counts(self) -> list[tuple[str, str, int]]:
         rows = self._database.execute(
             "SELECT instrument, json_extract(report, '$.verdict'), count(*) FROM runs "

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any
 
-from fastapi import FastAPI, Query, Request, Response
+from fastapi import FastAPI, HTTPException, Path, Query, Request, Response
 from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from pydantic import Field
@@ -14,6 +14,7 @@ from streamer.settings import Settings
 from ..config import DEFAULT
 from ..engine import Engine
 from ..references import control_charts, describe_series, set_reference
+from .dashboard import page_routes, run_routes
 from .guard import Guard
 from .metrics import Metrics
 
@@ -46,9 +47,10 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
     @app.get("/api/runs")
-    def runs(instrument: str | None = None, limit: Limit = None, offset: Offset = 0) -> list[dict[str, Any]]:
-        """Judged runs, oldest first, each as in its run.json."""
-        return store.runs.reports(instrument, limit or -1, offset)
+    def runs(instrument: str | None = None, limit: Limit = None, offset: Offset = 0) -> JSONResponse:
+        """Judged runs, oldest first, each as in its run.json. `X-Total-Count` says how many there are."""
+        total = {"X-Total-Count": str(store.runs.count_reports(instrument))}
+        return JSONResponse(store.runs.reports(instrument, limit or -1, offset), headers=total)
 
     @app.get("/api/alerts")
     def alerts(
@@ -60,6 +62,14 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
         ]
         return store.alerts.listed(instrument, limit or -1, offset) + unstored
 
+    @app.post("/api/alerts/{alert_id}/acknowledge")
+    def acknowledge(alert_id: Annotated[int, Path(ge=0, lt=1 << 62)]) -> dict[str, int]:
+        """Mark an alert as seen. It still counts towards its run's verdict."""
+        if not store.alerts.acknowledge(alert_id):
+            raise HTTPException(404, f"there is no alert {alert_id}")
+        engine.hub.changes += 1
+        return {"id": alert_id}
+
     @app.get("/api/references")
     def references(instrument: str = DEFAULT) -> list[dict[str, Any]]:
         """An instrument's references, oldest first, with their notes."""
@@ -68,7 +78,9 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
     @app.post("/api/references", status_code=201)
     def new_reference(choice: ReferenceChoice) -> dict[str, Any]:
         """Set a new reference and start a new baseline period. Earlier verdicts stay."""
-        return describe_series(store, set_reference(store, choice.instrument, choice.run, choice.note))
+        series = set_reference(store, choice.instrument, choice.run, choice.note)
+        engine.hub.changes += 1
+        return describe_series(store, series)
 
     @app.get("/api/charts")
     def charts(instrument: str = DEFAULT, last: Annotated[int, Query(ge=1)] = 5) -> list[dict[str, Any]]:
@@ -79,4 +91,6 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
     def refuse(request: Request, error: StreamerError) -> JSONResponse:
         return JSONResponse({"detail": str(error)}, 400)
 
+    app.include_router(page_routes(engine))
+    app.include_router(run_routes(engine))
     return app

@@ -87,6 +87,8 @@ def ground_under(scene: Scene, peak: Outline, persistent: bool) -> Ground:
         levels[count] = early + share * (late - early)
         count += 1
     median = quantile(levels, count, 0.5)
+    # Neighbours may raise most pairs, but the ground is no higher than both ends of the peak's own ridge.
+    median = min(median, max(peak.before.low, peak.after.low) + 2 * peak.noise)
     if persistent:
         return Ground(median, tilt)
     lowest, highest = levels[0], levels[count - 1]

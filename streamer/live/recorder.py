@@ -20,6 +20,8 @@ class Recorder:
     ) -> None:
         self.timing, self.channels, self.scans = timing, channels, 0
         self._folder = folder
+        self.modulations, self.noise = 0, 0.0
+        """The image's rows so far, and the noise in the last."""
         count = 1 if channels is None else len(channels)
         self._pipeline = Pipeline(timing, count, settings)
         self._peaks = [np.zeros(0, PEAK_DTYPE)]
@@ -63,6 +65,8 @@ class Recorder:
         for step in steps:
             with (self._folder / IMAGE_FILE).open("ab") as image:
                 image.write(step.image.astype(IMAGE_DTYPE, copy=False).tobytes())
+            self.modulations += len(step.image)
+            self.noise = float(step.noise[-1]) if len(step.noise) else self.noise
             self._peaks.append(step.peaks)
             self._spectra.append(step.spectra)
             self._baseline.append(step.baseline)

@@ -66,7 +66,7 @@ def drift_alert(
         for n, shift_s in enumerate(shifts_s)
     ]
     cause = _likely_cause(shifts_s[0] / limits[0], shifts_s[1] / limits[1], alignment.shifts_s[:, 1])
-    message = f"Peaks elute {' and '.join(moves)}, by {len(alignment.pairs)} landmarks. {cause}"
+    message = f"Peaks elute up to {' and '.join(moves)}, by {len(alignment.pairs)} landmarks. {cause}"
     return Alert("retention_drift", severity, message, at_s)
 
 
@@ -80,21 +80,23 @@ class DriftMonitor:
 
     def __init__(self, reference: Chromatogram, settings: AlignSettings, rule: RetentionDrift) -> None:
         self._reference, self._settings, self._rule = reference, settings, rule
-        self._due_peaks, self._was_beyond, self._has_failed = float(self.FIRST_LOOK_PEAKS), False, False
+        self._due_peaks, self._was_beyond = float(self.FIRST_LOOK_PEAKS), False
+
+        self.alignment = Alignment("nothing has been looked at yet")
+        self.usual_end_s = reference.timing.time_s(reference.scans)
 
     def is_due(self, peaks: int) -> bool:
-        return peaks >= self._due_peaks and not self._has_failed
+        return peaks >= self._due_peaks
 
     def look(self, so_far: Chromatogram) -> Alert | None:
         self._due_peaks = max(len(so_far.peaks) + 2, self.GROWTH * len(so_far.peaks))
         at_s, period_s = so_far.timing.time_s(so_far.scans), so_far.timing.period_s
-        alignment = align(so_far, self._reference, self._settings, until_s=at_s)
+        self.alignment = alignment = align(so_far, self._reference, self._settings, until_s=at_s)
         excess = drift_excess(alignment, period_s, self._rule)
         is_sure, self._was_beyond = excess > self.SURE_EXCESS or self._was_beyond, excess > 1
         alert = drift_alert(alignment, period_s, self._rule, at_s) if is_sure else None
         if self._was_beyond and not is_sure:
             self._due_peaks = len(so_far.peaks) + 2
-        self._has_failed = alert is not None and alert.severity == "fail"
         return alert
 
 

@@ -11,6 +11,8 @@ class Design(Settings):
     """Runs of one design hold the same compounds. Levels are in standard deviations of the noise."""
 
     seed: int = Field(default=0, ge=0)
+    sample: Literal["mixture", "jet-fuel"] = "mixture"
+    """A mixture is spread over the whole plane. For a jet fuel, `wrapped` and `coeluting` do not apply."""
     detector: Literal["fid", "ms"] = "fid"
     period_s: float = Field(default=6.0, gt=0)
     rate_hz: float = Field(default=100.0, gt=0)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .design import Conditions, Design
+from .fuel import RISE_PERIODS, layout
 
 DEAD_TIME_PERIODS = 0.08
 FIRST_MZ = 40
@@ -12,7 +13,7 @@ FIRST_MZ = 40
 
 @dataclass(frozen=True)
 class Mixture:
-    """One value for each compound."""
+    """One value for each compound, and then for each hump of unresolved signal."""
 
     rt1_s: np.ndarray
     unwrapped_rt2_s: np.ndarray
@@ -41,7 +42,29 @@ def _sigma2_s(design: Design, rt2_s: np.ndarray) -> np.ndarray:
     return design.sigma2_periods * (0.45 * design.period_s + 1.1 * rt2_s)
 
 
+def _draw_fuel(design: Design, rng: np.random.Generator) -> Mixture:
+    fuel, count, period_s = layout(design), design.compounds, design.period_s
+    rt2_s, humps = fuel.rt2_s[:count], np.ones(len(fuel.hump_snr))
+    snr, sigma2_s = np.exp(rng.uniform(*np.log(design.snr_range), count)), _sigma2_s(design, rt2_s)
+    return Mixture(
+        fuel.rt1_s,
+        fuel.rt2_s,
+        # Later bands are weaker, and their peaks wider.
+        np.append(snr * 0.55 ** fuel.bands[:count], fuel.hump_snr),
+        np.append(design.sigma1_periods * period_s * rng.uniform(0.8, 1.25, count), fuel.hump_sigma1_s),
+        np.append(sigma2_s, fuel.hump_sigma2_s),
+        np.append(design.tailing * sigma2_s * rng.uniform(0.6, 1.4, count), 0 * humps),
+        np.append(
+            -design.skew * (rt2_s - DEAD_TIME_PERIODS * period_s),
+            humps * RISE_PERIODS * period_s**2 / design.duration_s,
+        ),
+        draw_spectra(rng, len(fuel.bands), design),
+    )
+
+
 def _draw(design: Design, rng: np.random.Generator) -> Mixture:
+    if design.sample == "jet-fuel":
+        return _draw_fuel(design, rng)
     count, period_s = design.compounds, design.period_s
     rt1_s = design.start_s + design.duration_s * rng.uniform(0.09, 0.95, count)
     wraps = rng.random(count) < design.wrapped
@@ -68,10 +91,10 @@ def injected_mixture(design: Design, conditions: Conditions) -> Mixture:
     """The design's compounds, in the design's order, as this injection elutes them."""
     rng = np.random.default_rng([design.seed, conditions.seed, 1])
     nominal, others = _draw(design, np.random.default_rng([design.seed, 0])), _draw(design, rng)
-    exchanged = rng.random(design.compounds) < conditions.exchanged
+    exchanged = rng.random(len(nominal.snr)) < conditions.exchanged
     for name, values in vars(nominal).items():
         values[exchanged] = getattr(others, name)[exchanged]
-    response = conditions.response * rng.lognormal(0.0, conditions.peak_scatter, design.compounds)
+    response = conditions.response * rng.lognormal(0.0, conditions.peak_scatter, len(nominal.snr))
     response[list(conditions.amounts)] *= list(conditions.amounts.values())
     return Mixture(
         rt1_s=nominal.rt1_s * conditions.stretch1 + conditions.shift1_s,

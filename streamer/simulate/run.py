@@ -9,6 +9,7 @@ from scipy.special import log_ndtr
 from ..timing import Timing, wrap
 from .background import Background
 from .design import Conditions, Design
+from .fuel import BANDS, layout
 from .mixture import FIRST_MZ, injected_mixture
 
 TRUTH_DTYPE = np.dtype(
@@ -60,7 +61,7 @@ class SimulatedRun:
 
     def _truth(self) -> np.ndarray:
         mixture, rows = self._mixture, []
-        for compound in np.flatnonzero(mixture.snr > 0).tolist():
+        for compound in np.flatnonzero(mixture.snr[: self.design.compounds] > 0).tolist():
             starts_s, apex_s, areas = self._slices(compound)
             height = areas.max() * self._apex_density[compound] / mixture.sigma2_s[compound]
             place = np.average(starts_s, weights=areas), np.average(apex_s, weights=areas)
@@ -71,6 +72,16 @@ class SimulatedRun:
         truth = np.array(rows, TRUTH_DTYPE)
         truth["rt1_s"], truth["rt2_s"] = wrap(truth["rt1_s"], truth["rt2_s"], self.timing.period_s)
         return truth
+
+    def group_volumes(self) -> dict[str, float]:
+        """A jet fuel's truth by hydrocarbon type, unresolved signal included."""
+        if self.design.sample != "jet-fuel":
+            return {}
+        volumes, end_s = np.zeros(len(BANDS)), self.timing.time_s(self.scan_count)
+        for compound, band in enumerate(layout(self.design).bands):
+            starts_s, apex_s, areas = self._slices(compound)
+            volumes[band] += areas[(starts_s + apex_s >= self.timing.start_s) & (starts_s + apex_s < end_s)].sum()
+        return dict(zip(BANDS, volumes.tolist(), strict=True))
 
     def _noise_at(self, time_s: float) -> float:
         """Counting noise grows with the background."""

@@ -145,7 +145,7 @@ def test_promtool_finds_no_fault_in_the_metrics(lab, program):
 def test_prometheus_fires_the_drift_rule_by_the_methods_limit(lab, program):
     program("prometheus")
     firing = 'ALERTS{alertname="GcxgcRetentionDrift", alertstate="firing"}'
-    alerts = [alert["metric"] for alert in eventually(lambda: query(lab.prometheus, firing))]
+    alerts = [alert["metric"] for alert in eventually(lambda: query(lab.prometheus, firing), 30)]
     assert [(a["instrument"], a["dimension"], a["severity"]) for a in alerts] == [("gc1", "2", "warn")]
 
 

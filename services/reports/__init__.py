@@ -1,0 +1,1 @@
+"""Self-contained, printable pages about a run and about a sequence."""

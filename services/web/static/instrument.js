@@ -1,0 +1,94 @@
+// One instrument: the running injection, its alerts, its runs and its control charts.
+
+import { ChartsPanel } from "./charts.js";
+import { LivePanel } from "./live.js";
+import { ask, badge, button, count, driftText, empty, fill, fixed, h, link, moment, oneAtATime, pager, panel, path, percent, request, table, toast } from "./ui.js";
+
+const RUNS_A_PAGE = 10;
+const ALERTS = 50;
+
+export async function chooseReference(instrument, run) {
+  const title = run ? `Use ${run} as the reference` : "Take the next usable run as the reference";
+  const note = await ask(title, "Later runs are held against it, and the control charts start a new baseline period. Earlier verdicts stay.", "What was done? For example: new liner");
+  if (note === null) return;
+  await request("api/references", "POST", { instrument, run, note });
+  toast(`${run ?? "The next usable run"} is now the reference.`);
+}
+
+export function alertItem(alert, onAcknowledge) {
+  const when = alert.at_s == null ? "" : `, ${fixed(alert.at_s, 1, 1 / 60)} min in`;
+  const action = alert.acknowledged_at ? h("span", "Acknowledged") : onAcknowledge && alert.id && button("Acknowledge", onAcknowledge);
+  return h(
+    `.alert.${alert.acknowledged_at ? "seen" : ""}`,
+    h(".row", badge(alert.severity, alert.rule), h("span.clip", link(alert.instrument, alert.run), when)),
+    h("p", alert.message),
+    action && h(".row", h("span.muted", moment(alert.raised_at)), h("span.push"), action),
+  );
+}
+
+export class InstrumentPage {
+  constructor(instrument) {
+    this.instrument = instrument;
+    this.page = 0;
+    this.live = new LivePanel(instrument);
+    this.charts = new ChartsPanel();
+    [this.alerts, this.runs, this.pager, this.unseen] = [h(".alerts"), h("div"), h(".row.push"), h("span.muted")];
+    const report = h("a.button", { href: `api/instruments/${path(instrument)}/report`, target: "_blank" }, "Sequence report");
+    const maintenance = button("After maintenance…", () => chooseReference(instrument, null));
+    this.elements = [
+      this.live.element,
+      panel([h("h2", "Alerts"), this.unseen], this.alerts),
+      h(".wide", panel([h("h2", "Runs"), report, maintenance, this.pager], this.runs)),
+      this.charts.element,
+    ];
+    const query = `instrument=${path(instrument)}`;
+    this.loadLists = oneAtATime(async () => {
+      const runs = request(`api/runs?${query}&limit=${RUNS_A_PAGE}&offset=${this.page * RUNS_A_PAGE}`);
+      this.showAlerts(await request(`api/alerts?${query}&limit=${ALERTS}`));
+      this.showRuns(await runs);
+    });
+    this.loadCharts = oneAtATime(async () => {
+      const all = await request(`api/charts?${query}`);
+      if (JSON.stringify(all) !== JSON.stringify(this.charts.all)) await this.charts.show(all);
+    });
+  }
+
+  refresh() {
+    this.loadLists();
+    this.loadCharts();
+  }
+
+  onLive(news) {
+    this.live.onLive(news);
+  }
+
+  onCard(card) {
+    this.live.onCard(card);
+    fill(this.unseen, card?.unacknowledged > 0 && `${count(card.unacknowledged)} not acknowledged`);
+  }
+
+  showAlerts(alerts) {
+    const acknowledge = (alert) => () => request(`api/alerts/${alert.id}/acknowledge`, "POST", {});
+    const items = alerts.reverse().map((alert) => alertItem(alert, acknowledge(alert)));
+    fill(this.alerts, items.length ? items : empty("No alerts", "Drift shows here minutes into the first bad run."));
+  }
+
+  showRuns(runs) {
+    const remarks = (run) => [run.status !== "complete" && run.status, run.end.provisional && "provisional end", run.conditioning && "conditioning", ...run.alerts.map((alert) => alert.rule)];
+    const columns = [
+      { title: "Run", cell: (run) => link(run.instrument, run.run) },
+      { title: "Verdict", cell: (run) => badge(run.verdict) },
+      { title: "Type", cell: (run) => run.sample_type },
+      { title: "Started", cell: (run) => moment(run.provenance.started_at) },
+      { title: "Peaks", isNumber: true, cell: (run) => count(run.metrics.peaks) },
+      { title: "Drift", isNumber: true, cell: (run) => (run.reference === run.run ? "reference" : driftText(run.drift)) },
+      { title: "Response", isNumber: true, cell: (run) => percent(run.metrics.response_ratio) },
+      { title: "Remarks", cell: (run) => [...new Set(remarks(run))].filter(Boolean).join(", ") },
+    ];
+    fill(this.pager, pager(this.page, RUNS_A_PAGE, runs.totalCount, (page) => {
+      this.page = page;
+      this.loadLists();
+    }));
+    fill(this.runs, runs.length ? table(columns, runs.reverse()) : empty("No finished runs yet", "The first usable one becomes the reference."));
+  }
+}

@@ -1,0 +1,101 @@
+// A run's sortable table of peaks, and the chosen one's profiles and spectrum.
+
+import { BLUE, draw, heading } from "./plots.js";
+import { button, count, empty, fill, fixed, h, pager, panel, request, short, table } from "./ui.js";
+
+const ROWS_A_PAGE = 15;
+const COLUMNS = {
+  rt1_s: ["rt1 (min)", (value) => fixed(value, 2, 1 / 60)],
+  rt2_s: ["rt2 (s)", (value) => fixed(value, 3)],
+  volume: ["Volume", short],
+  snr: ["S/N", count],
+  width1_s: ["Width 1 (s)", (value) => fixed(value, 1)],
+  width2_s: ["Width 2 (ms)", (value) => fixed(value, 0, 1000)],
+  tailing: ["Tailing", (value) => fixed(value, 2)],
+  retention_index: ["RI", count],
+  match: ["Match", count],
+  name: ["Name"],
+  flags: ["Flags"],
+  model: ["Model"],
+  quality: ["Quality"],
+};
+
+export async function loadRows(route) {
+  const rows = [];
+  for (let total = 1; rows.length < total; ) {
+    const page = await request(`${route}?offset=${rows.length}`);
+    const names = Object.keys(page.columns);
+    page.columns.rt1_s.forEach((_, n) => rows.push({ index: rows.length, ...Object.fromEntries(names.map((name) => [name, page.columns[name][n]])) }));
+    total = page.total;
+  }
+  return rows;
+}
+
+export class PeakTable {
+  constructor(head, onChoose) {
+    Object.assign(this, { onChoose, rows: [], key: "volume", direction: -1, page: 0, body: h("div"), pager: h(".row.push") });
+    this.element = h(".wide", panel([head, this.pager], this.body));
+  }
+
+  setRows(rows) {
+    const { key, direction } = this;
+    const order = (a, b) => (a[key] == null) - (b[key] == null) || direction * (a[key] > b[key] ? 1 : a[key] < b[key] ? -1 : 0);
+    this.rows = [...rows].sort(order);
+    this.turnTo(0);
+  }
+
+  reveal(row) {
+    this.chosen = row;
+    this.turnTo(Math.floor(Math.max(this.rows.indexOf(row), 0) / ROWS_A_PAGE));
+  }
+
+  column([key, [title, format]]) {
+    const sort = key === this.key ? (this.direction > 0 ? "ascending" : "descending") : null;
+    const resort = () => {
+      Object.assign(this, { key, direction: key === this.key ? -this.direction : 1 });
+      this.setRows(this.rows);
+    };
+    const arrow = { ascending: " ↑", descending: " ↓" }[sort] ?? "";
+    return { sort, title: button(title + arrow, resort), isNumber: Boolean(format), cell: (row) => (format ? format(row[key]) : row[key]) };
+  }
+
+  turnTo(page) {
+    fill(this.pager, pager(page, ROWS_A_PAGE, this.rows.length, (next) => this.turnTo(next)));
+    if (!this.rows.length) return fill(this.body, empty("No peaks", "Nothing in this run rises far enough above the noise."));
+    const columns = Object.entries(COLUMNS).filter(([key]) => key in this.rows[0]).map((entry) => this.column(entry));
+    const attributes = (row) => ({
+      tabindex: 0,
+      "aria-selected": String(row === this.chosen),
+      onclick: () => this.onChoose(row),
+      onkeydown: (event) => event.key === "Enter" && this.onChoose(row),
+    });
+    return fill(this.body, table(columns, this.rows.slice(page * ROWS_A_PAGE, (page + 1) * ROWS_A_PAGE), attributes));
+  }
+}
+
+export class PeakDetail {
+  constructor(action) {
+    this.title = h("h2.clip", "Peak");
+    this.notice = empty("No peak chosen", "Click one in the picture or in the table.");
+    this.plots = ["first", "second", "spectrum"].map((name) => h(`.small-plot.${name}`, { hidden: true }));
+    this.element = panel([this.title, h("span.push"), action], this.notice, this.plots);
+  }
+
+  async show(row, route) {
+    this.row = row;
+    const { first, second, spectrum } = await request(`${route}/${row.index}`);
+    if (this.row !== row || !this.element.isConnected) return;
+    fill(this.title, row.name || `${fixed(row.rt1_s, 2, 1 / 60)} min, ${fixed(row.rt2_s, 3)} s`);
+    this.notice.hidden = true;
+    const line = { line: { color: BLUE, width: 1.5 }, marker: { color: BLUE }, hovertemplate: "%{x:.5g}: %{y:.4g}<extra></extra>" };
+    const traces = [
+      first && ["Along the first dimension (min)", { x: first.rt1_s.map((each) => each / 60), y: first.values, mode: "lines+markers" }],
+      second && ["Along the second dimension (s)", { x: second.rt2_s, y: second.values, mode: "lines" }],
+      spectrum && ["Spectrum", { x: spectrum.channels, y: spectrum.values, type: "bar" }],
+    ];
+    traces.forEach((each, n) => {
+      this.plots[n].hidden = !each;
+      if (each) draw(this.plots[n], [{ ...line, ...each[1] }], { title: heading(each[0]) });
+    });
+  }
+}

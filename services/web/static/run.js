@@ -1,0 +1,172 @@
+// One run: its picture, its peaks, its drift and its files.
+
+import { alertItem, chooseReference } from "./instrument.js";
+import { MethodEditor } from "./method.js";
+import { PeakDetail, PeakTable, loadRows } from "./peaks.js";
+import { Picture, dots, unpack } from "./plots.js";
+import { badge, button, choice, count, driftText, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, percent, request, short, table } from "./ui.js";
+
+const ARROWS = 60;
+const ARROW_SHARE = 0.03;
+const VIEWS = { peaks: "Peaks", bare: "Image only", drift: "Drift arrows", difference: "Difference to reference" };
+
+// From the reference's place towards this run's, enlarged until it can be seen.
+function driftArrows(rows, { period_s, rt1_s, end_s }) {
+  const largest = rows.filter((row) => row.rt1_aligned_s != null).sort((a, b) => b.volume - a.volume).slice(0, ARROWS);
+  const shifts = largest.map((row) => {
+    const turns = Math.round((row.rt2_s - row.rt2_aligned_s) / period_s);
+    return [row.rt1_s - row.rt1_aligned_s + turns * period_s, row.rt2_s - row.rt2_aligned_s - turns * period_s];
+  });
+  const longest = Math.max(1e-9, ...shifts.map(([along, across]) => Math.hypot(along / (end_s - rt1_s[0]), across / period_s)));
+  const factor = [50, 20, 10, 5, 2].find((each) => each * longest <= 3 * ARROW_SHARE) ?? 1;
+  const x = largest.flatMap((row, n) => [(row.rt1_s - factor * shifts[n][0]) / 60, row.rt1_s / 60, null]);
+  const y = largest.flatMap((row, n) => [row.rt2_s - factor * shifts[n][1], row.rt2_s, null]);
+  const marker = { symbol: "arrow", angleref: "previous", size: x.map((_, n) => (n % 3 === 1 ? 9 : 0)), color: "white", opacity: 1 };
+  const note = largest.length ? `From the reference to this run, drawn ${factor} times as long` : "This run does not match a reference";
+  return [{ x, y, marker, mode: "lines+markers", line: { color: "white", width: 1.3 }, hoverinfo: "skip" }, note];
+}
+
+function resultTable(title, entries) {
+  if (!entries?.length) return null;
+  const columns = Object.keys(entries[0]).map((key) => ({ title: key, cell: (entry) => short(entry[key]), isNumber: entries.some((entry) => typeof entry[key] === "number") }));
+  return panel(h("h2", title), table(columns, entries));
+}
+
+export class RunPage {
+  constructor(instrument, run) {
+    Object.assign(this, { instrument, run, route: path(instrument, run), view: "peaks", kind: "peaks", rows: [], images: {} });
+    [this.head, this.results, this.notice] = [h(".wide.stack"), h(".wide.stack", { hidden: true }), h("div")];
+    this.redraw = oneAtATime(() => this.draw());
+    this.refresh = oneAtATime(() => this.load());
+    this.picture = new Picture();
+    this.picture.element.addEventListener("pointerdown", (event) => this.onPointer(event), true);
+    this.editor = new MethodEditor(`dashboard/${this.route}/method`, this.redraw);
+    this.targetButton = button("Make target", () => this.makeTarget(), { disabled: true });
+    this.detail = new PeakDetail(this.targetButton);
+    this.kinds = choice("Table", { peaks: "Peaks, as integrated", compounds: "Compounds, deconvolved" }, (kind) => {
+      this.kind = kind;
+      this.loadTable();
+    });
+    this.table = new PeakTable(this.kinds, (row) => this.choose(row));
+    const views = choice("View", VIEWS, (view) => {
+      this.view = view;
+      this.redraw();
+    });
+    const hint = h("span.muted", "Drag to zoom, double-click to go back");
+    this.body = [
+      panel([h("h2", "Chromatogram"), hint, h("span.push"), views, this.picture.scale], this.notice, this.picture.element),
+      h(".stack", this.detail.element, this.editor.element),
+      this.results,
+      this.table.element,
+    ];
+    this.elements = [this.head, ...this.body];
+  }
+
+  async load() {
+    const report = await request(`api/runs/${this.route}`).catch((error) => {
+      fill(this.head, h(".panel", empty("No results for this run yet", `${error.message}. They will show here once it is judged.`)));
+    });
+    const isUsable = Boolean(report) && report.status !== "failed";
+    for (const element of this.body) element.hidden = !isUsable;
+    this.results.hidden = !(report?.targets?.length || report?.groups?.length);
+    if (!report || JSON.stringify(report) === JSON.stringify(this.report)) return;
+    const isRevised = report.revision !== this.report?.revision;
+    this.report = report;
+    this.showHead(report);
+    fill(this.results, resultTable("Targets", report.targets), resultTable("Groups", report.groups));
+    this.kinds.options[1].disabled = !report.files.includes("compounds.csv");
+    if (!isUsable || !isRevised) return;
+    if (this.kinds.options[1].disabled) this.kinds.value = this.kind = "peaks";
+    this.images = {};
+    await this.editor.load(report);
+    await this.loadTable();
+  }
+
+  showHead({ verdict, status, sample_type, reference, drift, metrics, period_s, alerts, files, alignment }) {
+    const downloads = files.map((name) => h("a", { href: `api/runs/${this.route}/files/${path(name)}`, target: "_blank" }, name));
+    const mayBeReference = status === "complete" && sample_type !== "blank";
+    const title = [
+      h("a", { href: `#/${path(this.instrument)}` }, `‹ ${this.instrument}`),
+      h("h1", this.run),
+      badge(verdict),
+      h("span.muted", `${sample_type}, ${status}`),
+      h(".row.wrap.push", downloads, button("Use as reference", () => chooseReference(this.instrument, this.run), { disabled: !mayBeReference })),
+    ];
+    const figures = {
+      Reference: reference === this.run ? "this run" : reference ? link(this.instrument, reference) : "–",
+      Drift: drift ? driftText(drift) : (alignment?.reason ?? "–"),
+      Peaks: count(metrics.peaks),
+      Period: `${short(period_s)} s`,
+      Response: percent(metrics.response_ratio),
+      "Median width": `${fixed(metrics.width1_s, 1)} s, ${fixed(metrics.width2_s, 0, 1000)} ms`,
+      Noise: short(metrics.noise),
+    };
+    fill(this.head, panel(title, alerts.map((alert) => alertItem(alert)), h("dl.facts", facts(figures))));
+  }
+
+  async loadTable() {
+    this.rows = await loadRows(`api/runs/${this.route}/tables/${this.kind}`);
+    this.chosen = null;
+    this.targetButton.disabled = true;
+    this.table.setRows(this.rows);
+    await this.redraw();
+  }
+
+  async image(isDifference) {
+    if (!this.images[isDifference]) {
+      const image = await request(`dashboard/${this.route}/image?difference=${isDifference}`);
+      this.images[isDifference] = { ...image, rows: unpack(image), key: this.run, isDifference };
+      // Small differences on the flanks of large peaks would otherwise colour everything.
+      if (isDifference) this.images[true].knee = Math.max(image.knee, 0.02 * image.top);
+    }
+    return this.images[isDifference];
+  }
+
+  async draw() {
+    const { rows, view, chosen } = this;
+    const image = await this.image(view === "difference").catch((error) => void fill(this.notice, empty("This view is not available", error.message)));
+    this.picture.element.hidden = !image;
+    if (!image || !this.head.isConnected) return;
+    fill(this.notice);
+    const overlays = [];
+    let note = view === "difference" && "This run, aligned, minus the reference: red is more, blue is less";
+    if (view === "peaks") {
+      const hover = { hoverinfo: undefined, customdata: rows.map((row) => [row.volume, row.snr]), hovertemplate: "%{x:.2f} min, %{y:.3f} s<br>Volume %{customdata[0]:.4g}, S/N %{customdata[1]:.0f}<extra></extra>" };
+      overlays.push(dots(rows.map((row) => row.rt1_s), rows.map((row) => row.rt2_s), {}, hover));
+    }
+    if (view === "drift") [overlays[0], note] = driftArrows(rows, image);
+    if (chosen && view !== "difference") overlays.push(dots([chosen.rt1_s], [chosen.rt2_s], { symbol: "circle-open", size: 18, color: "white", line: { width: 2.5 } }));
+    const caption = { text: note, xref: "paper", yref: "paper", x: 0.01, y: 0.99, showarrow: false, bgcolor: "#ffffffdd", borderpad: 3 };
+    await this.picture.show(image, [...overlays, ...this.editor.overlays()], note ? [caption] : []);
+  }
+
+  // Plotly covers the page during a drag, so a click is told from a drag here.
+  onPointer(down) {
+    if (!down.target.classList.contains("nsewdrag")) return;
+    const place = this.picture.placeOf(down);
+    const onUp = (up) => place && Math.hypot(up.clientX - down.clientX, up.clientY - down.clientY) < 4 && this.onClick(place);
+    addEventListener("pointerup", onUp, { once: true, capture: true });
+  }
+
+  onClick([rt1_s, rt2_s]) {
+    if (this.editor.corners) return this.editor.setCorners([...this.editor.corners, [rt1_s, rt2_s]]);
+    const { xaxis, yaxis } = this.picture.element.layout;
+    const span = ({ range }) => range[1] - range[0];
+    const distance = (row) => Math.hypot((2 * (row.rt1_s - rt1_s)) / 60 / span(xaxis), (row.rt2_s - rt2_s) / span(yaxis));
+    const nearest = this.rows.reduce((best, row) => (distance(row) < distance(best) ? row : best), this.rows[0]);
+    return nearest && distance(nearest) < 0.06 && this.choose(nearest);
+  }
+
+  choose(row) {
+    this.chosen = row;
+    this.targetButton.disabled = false;
+    this.table.reveal(row);
+    this.redraw();
+    return this.detail.show(row, `dashboard/${this.route}/${this.kind}`);
+  }
+
+  async makeTarget() {
+    const { spectrum } = await request(`dashboard/${this.route}/${this.kind}/${this.chosen.index}`);
+    await this.editor.addTarget(this.chosen, spectrum);
+  }
+}

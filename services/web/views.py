@@ -1,0 +1,153 @@
+"""What the dashboard draws, as JSON: the overview, images, tables and profiles."""
+
+import base64
+import math
+from typing import Any
+
+import numpy as np
+
+from streamer.align.alignment import align
+from streamer.align.settings import AlignSettings
+from streamer.align.warp import warped_rows
+from streamer.chromatogram import Chromatogram, read_rows
+from streamer.errors import InputError
+from streamer.overview import colour_range, overview, pooled, pooling
+from streamer.timing import Timing
+
+from ..engine import Engine
+from ..finalizer.resolve import COMPOUNDS_FILE
+from ..hub import Hub
+from ..live_view import LiveView
+from ..records import Run, Stage
+from ..tables import plain
+
+LIVE_COLUMNS = 400
+LIVE_ROWS_AT_A_TIME = 300
+RECENT_RUNS = 30
+
+
+def instruments(engine: Engine) -> list[dict[str, Any]]:
+    store, config = engine.hub.store, engine.hub.config
+    live = [run for run in store.runs.at_stage(Stage.LIVE) if not run.ending and not run.header.is_backlog]
+    names = {*store.runs.instruments(), *(watch.instrument for watch in config.watch)}
+    cards = []
+    for name in sorted(names):
+        current = next((run for run in reversed(live) if run.instrument == name), None)
+        follower = engine.processor.followers.get(current.id) if current else None
+        conditions, recent = store.conditions.of(name), store.runs.verdicts(name, RECENT_RUNS)
+        cards.append(
+            {
+                "instrument": name,
+                "state": "stalled" if "stalled" in conditions else "running" if current else "idle",
+                "current_run": current.name if current else None,
+                "elapsed_s": round(follower.duration_s) if follower else None,
+                "recent": [{"run": run, "verdict": verdict} for run, verdict in recent],
+                "open_alerts": [
+                    {"rule": each.rule, "severity": each.severity, "since": each.since}
+                    for each in conditions.values()
+                ],
+                "unacknowledged": store.alerts.count_unacknowledged(name),
+            }
+        )
+    return cards
+
+
+def _packed(image: np.ndarray) -> dict[str, Any]:
+    return {"columns": image.shape[1], "pixels": base64.b64encode(image.astype("<f4").tobytes()).decode()}
+
+
+def _axes(timing: Timing, rows: int, columns: int) -> dict[str, Any]:
+    """The centre of the first pooled pixel, and the step to the next."""
+    return {
+        "period_s": timing.period_s,
+        "rt1_s": [timing.origin_s + (rows - 1) / 2 * timing.period_s, rows * timing.period_s],
+        "rt2_s": [(columns - 1) / 2 * timing.pixel_s, columns * timing.pixel_s],
+    }
+
+
+class LiveFeed:
+    """Tells one browser what it has not yet seen of a running injection."""
+
+    def __init__(self) -> None:
+        self._view: LiveView | None = None
+        self._rows = self._peaks = 0
+        self._match: Any = None
+
+    def news(self, view: LiveView) -> dict[str, Any] | None:
+        if is_new := view is not self._view:
+            self._view, self._rows, self._peaks, self._match = view, 0, 0, None
+        end, peaks = min(view.modulations, self._rows + LIVE_ROWS_AT_A_TIME), view.peaks[self._peaks :]
+        if not (is_new or peaks or end > self._rows or view.match is not self._match):
+            return None
+        factor = math.ceil(view.timing.points / LIVE_COLUMNS)
+        image = pooled(read_rows(view.folder, view.timing, self._rows, end), 1, factor)
+        news = {"run": view.run, "first_row": self._rows, "noise": view.noise, "match": view.match}
+        news["peaks"] = [row for table in peaks for row in table[["rt1_s", "rt2_s", "height"]].tolist()]
+        self._rows, self._peaks, self._match = end, self._peaks + len(peaks), view.match
+        return (
+            plain(news | {"is_new": is_new, "usual_end_s": view.usual_end_s})
+            | _packed(image)
+            | _axes(view.timing, 1, factor)
+        )
+
+
+def chromatogram_of(hub: Hub, run: Run) -> Chromatogram:
+    if not run.report or run.report["status"] == "failed":
+        raise InputError(f"{run.label} has no chromatogram")
+    return Chromatogram.load(hub.folders.data(run, run.judged_take))
+
+
+def image(hub: Hub, run: Run, difference: bool) -> dict[str, Any]:
+    """The run, or the aligned run less the reference on the reference's axes."""
+    shown = chromatogram_of(hub, run)
+    if not difference:
+        pixels = overview(shown)
+    else:
+        reference = chromatogram_of(hub, hub.store.runs.get(run.reference_id or run.id))
+        alignment = align(shown, reference, AlignSettings(model=run.header.method.alignment.model))
+        if alignment.reason or not (shown.modulations and reference.modulations):
+            raise InputError(alignment.reason or "a peak table has no image")
+        blocks = (
+            pooled(block, 1, pooling(reference)[1]) for block in warped_rows(shown, alignment, reference)
+        )
+        pixels, shown = (
+            pooled(np.concatenate(list(blocks)), pooling(reference)[0], 1) - overview(reference),
+            reference,
+        )
+    knee, top = colour_range(shown, pixels)
+    facts = {
+        "knee": knee,
+        "top": top,
+        "end_s": shown.timing.time_s(shown.scans),
+        "has_image": shown.modulations > 0,
+    }
+    return plain(facts) | _packed(pixels) | _axes(shown.timing, *pooling(shown))
+
+
+def peak_detail(hub: Hub, run: Run, is_compound: bool, index: int) -> dict[str, Any]:
+    """The signal through one peak, along both dimensions, and its spectrum."""
+    chromatogram = chromatogram_of(hub, run)
+    timing, table, spectra = chromatogram.timing, chromatogram.peaks, chromatogram.spectra
+    if is_compound:
+        with np.load(chromatogram.folder / COMPOUNDS_FILE) as arrays:
+            table, spectra = arrays["table"], arrays.get("spectra")
+    if not 0 <= index < len(table):
+        raise InputError(f"{run.label} has no row {index}")
+    peak, detail = table[index], dict[str, Any]()
+    if spectra is not None and chromatogram.channels is not None:
+        present = spectra[index] > 0
+        detail["spectrum"] = {"channels": chromatogram.channels[present], "values": spectra[index][present]}
+    if chromatogram.modulations:
+        centre = (peak["rt1_s"] - timing.origin_s) / timing.period_s
+        reach = int(np.clip(2 * np.nan_to_num(peak["width1_s"]) / timing.period_s, 4, 20))
+        rows = np.arange(round(centre) - reach, round(centre) + reach + 1)
+        half = int(np.clip(3 * np.nan_to_num(peak["width2_s"]) / timing.pixel_s, 6, timing.points // 2))
+        columns = round(peak["rt2_s"] / timing.pixel_s) + np.arange(-half, half + 1)
+        # Unfolded, so that a peak on the seam is whole.
+        trace = chromatogram.image(rows[0] - 1, rows[-1] + 2).ravel()
+        starts = (np.arange(len(rows)) + 1) * timing.points
+        apexes = (peak["rt2_s"] + np.nan_to_num(peak["skew_s"]) * (rows - centre)) / timing.pixel_s
+        heights = np.interp(starts + apexes, np.arange(len(trace)), trace)
+        detail["first"] = {"rt1_s": timing.origin_s + rows * timing.period_s, "values": heights}
+        detail["second"] = {"rt2_s": columns * timing.pixel_s, "values": trace[starts[reach] + columns]}
+    return plain(detail)

@@ -1,0 +1,178 @@
+"""The dashboard in real Chromium. With SCREENSHOTS set to a folder, pictures of it are saved there."""
+
+import os
+import shutil
+import time
+import tomllib
+from pathlib import Path
+
+import pytest
+from harness import SMALL, RawFeed, eventually, serving, table
+from playwright.sync_api import expect, sync_playwright
+
+from streamer.simulate import Conditions, SimulatedRun
+from streamer.simulate.sequence import plan_sequence
+
+DESIGN = SMALL.model_copy(update={"duration_s": 900.0, "compounds": 220, "streaks": 2})
+HOSTILE = '<img src=x onerror="document.title=1">'
+QUIET = "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("needs Chromium on the PATH")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=QUIET)
+
+
+@pytest.fixture(scope="module")
+def served(browser, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("dashboard")
+    (folder / "method.toml").write_text("# Kept as it is\n[qc]\nbaseline_runs = 5\n")
+    with serving(folder / "out", "--method", folder / "method.toml") as served:
+        served.method = folder / "method.toml"
+        yield served
+
+
+@pytest.fixture
+def page(browser, served):
+    page, faults = browser.new_page(viewport={"width": 1440, "height": 900}), []
+    page.on("pageerror", lambda error: faults.append(error.stack or str(error)))
+    page.on("console", lambda note: faults.append(note.text) if "Content Security" in note.text else None)
+    own = f"http://{served.http}/", "data:", "blob:"
+    page.on("request", lambda request: None if request.url.startswith(own) else faults.append(request.url))
+    page.goto(f"http://{served.http}/")
+    yield page
+    page.close()
+    assert faults == []
+
+
+def shoot(page, name, whole=False):
+    if folder := os.environ.get("SCREENSHOTS"):
+        time.sleep(1.5)
+        page.screenshot(path=Path(folder) / f"{name}.png", full_page=whole)
+
+
+def await_modulations(page, count):
+    shown = "document.querySelector('.image.js-plotly-plot')?.data[0]?.z?.[0].length"
+    eventually(lambda: page.evaluate(shown) == count)
+
+
+def test_it_starts_with_advice(page):
+    expect(page.get_by_text("Waiting for the first run")).to_be_visible()
+
+
+def test_the_running_injection_grows_and_a_late_tab_catches_up(page, served):
+    for name, conditions, _ in plan_sequence(DESIGN, 7):
+        RawFeed(served.feed, "gc1", name).whole(SimulatedRun(DESIGN, conditions).scans())
+    served.result("07_qc", "gc1")
+    expect(page.get_by_role("heading", name="Last run: 07_qc")).to_be_visible()
+    scans = SimulatedRun(DESIGN, Conditions(seed=8, shift1_s=6.0, stretch2=1.03)).scans()
+    feed = RawFeed(served.feed, "gc1", "08_qc")
+    feed.start(), feed.scans(scans, 0, 20_000)
+    await_modulations(page, 49)
+    feed.scans(scans, 20_000, 60_000)
+    await_modulations(page, 149)
+    page.reload()
+    await_modulations(page, 149)
+    expect(page.locator(".instrument")).to_contain_text("running")
+    expect(page.locator(".instrument")).to_contain_text("▲ retention_drift")
+    expect(page.locator(".facts")).to_contain_text("Drift so far+6.")
+    expect(page.get_by_text("Limits frozen from 5 runs")).to_be_visible()
+    shoot(page, "live"), shoot(page, "sequence", whole=True)
+
+    page.get_by_role("button", name="Acknowledge").click()
+    expect(page.get_by_text("Acknowledged", exact=True)).to_be_visible()
+    assert served.get("/api/alerts")[0]["acknowledged_at"]
+    feed.scans(scans, 60_000, len(scans)), feed.send("stop", scans=len(scans))
+    expect(page.get_by_role("row").nth(1)).to_contain_text("08_qc▲ warn")
+
+
+def test_a_runs_table_is_tied_to_its_picture(page, served):
+    served.compounds("08_qc", "gc1")
+    page.get_by_role("table").get_by_role("link", name="08_qc").click()
+    peaks = table(served.out, "08_qc", "gc1")
+    page.get_by_role("button", name="S/N").click()
+    page.get_by_role("button", name="S/N").click()
+    tallest = max(peaks, key=lambda row: float(row["snr"]))
+    expect(page.get_by_role("row").nth(1)).to_contain_text(f"{float(tallest['rt2_s']):.3f}")
+
+    await_modulations(page, 225)
+    faint = min(peaks, key=lambda row: float(row["volume"]))
+    click_at(page, float(faint["rt1_s"]), float(faint["rt2_s"]))
+    expect(page.locator("tr[aria-selected=true]")).to_contain_text(f"{float(faint['rt2_s']):.3f}")
+    expect(page.get_by_text("Along the second dimension")).to_be_visible()
+    shoot(page, "run", whole=True)
+    for view, caption in (("drift", "times as long"), ("difference", "minus the reference")):
+        page.get_by_label("View").select_option(view)
+        expect(page.get_by_text(caption)).to_be_visible()
+        shoot(page, view)
+    with page.expect_download() as download:
+        page.get_by_role("link", name="peaks.csv").click()
+    assert Path(download.value.path()).read_bytes() == (served.out / "runs/gc1/08_qc/peaks.csv").read_bytes()
+
+
+def click_at(page, rt1_s, rt2_s):
+    area = page.locator(".image .nsewdrag")
+    area.scroll_into_view_if_needed()
+    box = area.bounding_box()
+    page.mouse.click(box["x"] + box["width"] * rt1_s / 900, box["y"] + box["height"] * (1 - rt2_s / 4))
+    # Two quick clicks would be a double click.
+    time.sleep(0.4)
+
+
+def answer(page, text):
+    page.get_by_role("dialog").get_by_role("textbox").fill(text)
+    page.get_by_role("button", name="OK").click()
+
+
+def test_targets_and_groups_are_made_by_pointing(page, served):
+    page.goto(f"http://{served.http}/#/gc1/01_qc")
+    await_modulations(page, 225)
+    page.get_by_role("row").nth(1).click()
+    page.get_by_role("button", name="Make target").click()
+    answer(page, HOSTILE)
+    page.get_by_role("button", name="Draw group").click()
+    for corner in ((200, 1), (700, 1), (700, 2.5), (200, 3)):
+        click_at(page, *corner)
+    page.get_by_role("button", name="Finish group").click()
+    answer(page, "aromatics")
+    page.get_by_role("button", name="Save method").click()
+    expect(page.get_by_text("Saved to")).to_be_visible()
+
+    saved = tomllib.loads(served.method.read_text())
+    largest = max(table(served.out, "01_qc", "gc1"), key=lambda row: float(row["volume"]))
+    assert served.method.read_text().startswith("# Kept as it is")
+    assert (saved["targets"][0]["name"], saved["targets"][0]["rt2_s"]) == (HOSTILE, round(float(largest["rt2_s"]), 3))
+    assert saved["groups"][0]["polygon"][2] == pytest.approx([700, 2.5], rel=0.01)
+    later = served.result("08_qc", "gc1", where=lambda run: run.get("targets") and run.get("groups"))
+    assert later["targets"][0]["volume"] == pytest.approx(float(largest["volume"]), rel=0.15)
+    expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
+    shoot(page, "method", whole=True)
+    assert page.title() != "1"
+
+
+def test_a_new_reference_shows_on_the_charts_and_in_the_reports(page, served):
+    page.goto(f"http://{served.http}/#/gc1/08_qc")
+    page.get_by_role("button", name="Use as reference").click()
+    answer(page, "<b>new</b> liner")
+    expect(page.get_by_text("is now the reference")).to_be_visible()
+    page.get_by_role("link", name="‹ gc1").click()
+    expect(page.get_by_text("<b>new</b> liner").first).to_be_visible()
+    page.goto(f"http://{served.http}/api/instruments/gc1/report")
+    expect(page.get_by_role("row")).to_have_count(9)
+    shoot(page, "sequence_report", whole=True)
+    page.goto(f"http://{served.http}/api/runs/gc1/08_qc/files/report.html")
+    expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
+    assert page.evaluate("document.querySelector('img').naturalWidth") > 1000
+    shoot(page, "run_report")
+
+
+def test_it_shows_a_lost_connection_and_recovers(page, served):
+    expect(page.get_by_text("● Live")).to_be_visible()
+    served.stop()
+    expect(page.get_by_role("alert")).to_contain_text("connection to the service is lost")
+    served.start()
+    expect(page.get_by_role("alert")).to_be_hidden()
