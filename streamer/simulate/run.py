@@ -80,7 +80,9 @@ class SimulatedRun:
         volumes, end_s = np.zeros(len(BANDS)), self.timing.time_s(self.scan_count)
         for compound, band in enumerate(layout(self.design).bands):
             starts_s, apex_s, areas = self._slices(compound)
-            volumes[band] += areas[(starts_s + apex_s >= self.timing.start_s) & (starts_s + apex_s < end_s)].sum()
+            volumes[band] += areas[
+                (starts_s + apex_s >= self.timing.start_s) & (starts_s + apex_s < end_s)
+            ].sum()
         return dict(zip(BANDS, volumes.tolist(), strict=True))
 
     def _noise_at(self, time_s: float) -> float:
