@@ -25,7 +25,7 @@ class Target(Settings):
     window1_s: float | None = Field(default=None, gt=0)
     """How far from its place it may be found; by default this follows the peak's width, like `window2_s`."""
     window2_s: float | None = Field(default=None, gt=0)
-    source: Source = "peak"
+    source: Source = "compound"
     internal_standard: str | None = None
     """The name of another target."""
     weighting: Weighting = "1/x"

@@ -22,7 +22,7 @@ from .targets import Reading
 log = logging.getLogger(__name__)
 
 WINDOWS_FILE = "windows.npz"
-REACH_SIGMAS = np.array([6.0, 8.0])
+REACH_SIGMAS = np.array([4.5, 5.5])
 NEIGHBOURS = 9
 MOST_MISS_SIGMAS = 1.5
 LEAST_SNR = 3.0

@@ -14,7 +14,7 @@ from streamer.live.recorder import record
 from streamer.method import Method
 from streamer.quantify.amounts import Amounts, Entry
 from streamer.quantify.groups import group_rows
-from streamer.quantify.settings import Target
+from streamer.quantify.settings import Group, Target
 from streamer.quantify.targets import expected_places, find_targets
 from streamer.quantify.windows import add_modelled_readings, save_windows
 from streamer.simulate import Conditions, Design, SimulatedRun
@@ -89,26 +89,46 @@ def target_figures(folder):
         )
 
 
+def small_groups(simulated):
+    """A box close round each strong compound that stands alone, by its number."""
+    corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)])
+    return [
+        Group(
+            name=str(each["compound"]),
+            polygon=corners * (4 * each["sigma1_s"], 5 * each["sigma2_s"]) + (each["rt1_s"], each["rt2_s"]),
+        )
+        for each in isolated(simulated.truth, simulated.design.period_s, 300)
+    ]
+
+
 def group_figures(folder):
-    method = load_method(JET_FUEL)
     changes = {
-        "none": {},
         "4 % in both dimensions": {"stretch1": 1.04, "stretch2": 1.04},
         "3 periods and 9 %": {"shift1_s": 18.0, "stretch2": 1.09},
         "−4 % and −9 %": {"stretch1": 0.96, "stretch2": 0.91},
     }
-    print("| Retention change | Mean error, % | Worst, % | Mean, not aligned, % |\n|---|---|---|---|")
-    designs = [Design(sample="jet-fuel", streaks=0, seed=seed) for seed in range(3)]
-    references = [recorded(folder / f"fuel{each.seed}", each, None)[1] for each in designs]
-    for number, (label, change) in enumerate(changes.items()):
-        aligned, fixed = [], []
-        for design, reference in zip(designs, references, strict=True):
-            simulated, run = recorded(folder / f"fuel{design.seed}-{number}", design, Conditions(seed=1, **change))
-            truth = simulated.group_volumes()
-            for errors, alignment in ((aligned, align(run, reference, method.alignment)), (fixed, Alignment())):
-                rows = group_rows(method.groups, run, alignment, reference)
-                errors += [100 * abs(row["volume"] / truth[row["name"]] - 1) for row in rows]
-        print(f"| {label} | {np.mean(aligned):.2f} | {max(aligned):.2f} | {np.mean(fixed):.1f} |", flush=True)
+    print("| Groups | Retention change | Mean error, % | Worst, % | Mean, not aligned, % |")
+    print("|---|---|---|---|---|")
+    for sample in ("jet-fuel", "mixture"):
+        designs = [Design(sample=sample, streaks=0, seed=seed) for seed in range(3)]
+        references = [recorded(folder / f"{sample}{each.seed}", each, None) for each in designs]
+        for number, (label, change) in enumerate(changes.items()):
+            aligned, fixed = [], []
+            for design, (nominal, reference) in zip(designs, references, strict=True):
+                conditions = Conditions(seed=1, **change)
+                simulated, run = recorded(folder / f"{sample}{design.seed}-{number}", design, conditions)
+                groups, truth = load_method(JET_FUEL).groups, simulated.group_volumes()
+                if sample == "mixture":
+                    groups = small_groups(nominal)
+                    truth = {str(each["compound"]): each["volume"] for each in simulated.truth}
+                for errors, alignment in (
+                    (aligned, align(run, reference, Method().alignment)),
+                    (fixed, Alignment()),
+                ):
+                    rows = group_rows(groups, run, alignment, reference)
+                    errors += [100 * abs(row["volume"] / truth[row["name"]] - 1) for row in rows]
+            figures = f"{np.mean(aligned):.2f} | {max(aligned):.1f} | {np.mean(fixed):.1f}"
+            print(f"| {len(aligned)}, {sample} | {label} | {figures} |", flush=True)
 
 
 def main():

@@ -24,7 +24,9 @@ def recorded(folder, design, **conditions):
 
 
 def box(name, rt1_s, rt2_s, **more):
-    return Group(name=name, polygon=[(rt1_s[a], rt2_s[b]) for a, b in ((0, 0), (1, 0), (1, 1), (0, 1))], **more)
+    return Group(
+        name=name, polygon=[(rt1_s[a], rt2_s[b]) for a, b in ((0, 0), (1, 0), (1, 1), (0, 1))], **more
+    )
 
 
 @pytest.fixture(scope="module")
