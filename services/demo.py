@@ -57,7 +57,12 @@ def _narrate(console: Console, event: Event) -> None:
 def _play(service: Service, stop: threading.Event) -> None:
     assert service.feed_endpoint
     engine = service.engine
-    for name, conditions, _ in plan_sequence(DESIGN, RUNS, [("drift", FIRST_DRIFTING)]):
+    for name, conditions, faults in plan_sequence(DESIGN, RUNS, [("drift", FIRST_DRIFTING)]):
+        # The first runs queue up while the kernels compile, but drift is only seen against a reference.
+        while (
+            faults and engine.hub.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED) and not stop.wait(0.1)
+        ):
+            pass
         with Sender(service.feed_endpoint, "demo", name, rate_hz=DESIGN.rate_hz) as sender:
             scans = SimulatedRun(DESIGN, conditions).chunks()
             for block in paced(scans, DESIGN.rate_hz, DESIGN.duration_s / SECONDS_A_RUN):
@@ -81,11 +86,9 @@ def run_demo(out: Path, http: str | None, stay: bool) -> None:
         console.print(
             f"{RUNS} simulated injections follow. From number {FIRST_DRIFTING} on, the carrier flow is low."
         )
-        with console.status("Loading kernels; the first start after an install compiles them"):
-            while not service.engine.processor.ready.is_set() and not stop.wait(0.1):
-                pass
+        console.print("The first start after an install compiles for about half a minute.\n")
         _play(service, stop)
-        console.print(f"Peak tables and pictures are in {out / 'runs' / 'demo'}")
+        console.print(f"Peak tables and reports are in {out / 'runs' / 'demo'}")
         if stay and not stop.is_set():
             console.print(f"Still serving on {service.url}; Ctrl-C ends the demo.")
             while not stop.wait(0.5):

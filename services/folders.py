@@ -1,18 +1,23 @@
 """The layout of a results folder, and writing to it."""
 
+import logging
 import shutil
 import sqlite3
 from pathlib import Path
 
 from streamer.errors import SettingsError
+from streamer.files import write_whole
 
 from .records import Run
+
+log = logging.getLogger(__name__)
 
 
 class Folders:
     def __init__(self, root: Path) -> None:
         self.root = root.absolute()
         self.database = self.root / "store.sqlite"
+        self._held_up: dict[Path, bytes | None] = {}
 
     @classmethod
     def existing(cls, root: Path) -> "Folders":
@@ -20,6 +25,25 @@ class Folders:
         if not folders.database.is_file():
             raise SettingsError(f"--out {root}: not a results folder")
         return folders
+
+    def put(self, path: Path, content: bytes | None) -> None:
+        """Write a result file, or with None delete it.
+
+        Windows refuses both while a spreadsheet has the file open. That must hold up nothing else.
+        """
+        try:
+            path.unlink(missing_ok=True) if content is None else write_whole(path, content)
+            self._held_up.pop(path, None)
+        except PermissionError:
+            if not path.exists():
+                raise
+            if path not in self._held_up:
+                log.warning("%s is open in another program; it is updated once that lets go", path)
+            self._held_up[path] = content
+
+    def retry_held_up(self) -> None:
+        for path, content in list(self._held_up.items()):
+            self.put(path, content)
 
     def create(self) -> None:
         try:

@@ -121,6 +121,7 @@ def retake_run(hub: Hub, run: Run, header: Header | None = None) -> OpenRun:
     if header:
         with suppress(OSError):
             hub.folders.journal(before).unlink()
+    hub.withdraw_alerts(run, {"stalled", "truncated"})
     log.info("%s: goes on", run.label)
     hub.announce("run_started", run)
     return opened

@@ -17,7 +17,7 @@ def write_whole(path: Path, content: bytes) -> None:
         file.flush()
         os.fsync(file.fileno())
     # Windows refuses while another program reads the old file.
-    for wait_s in (0.05, 0.2, 1.0, None):
+    for wait_s in (0.02, 0.1, None):
         try:
             partial.replace(path)
             return

@@ -41,6 +41,6 @@ def delete_old_raw_data(hub: Hub, days: float) -> None:
     limit = (datetime.now(UTC) - timedelta(days=days)).isoformat(timespec="milliseconds")
     for run in hub.store.runs.fed_and_done_before(limit):
         for path in (hub.folders.results(run) / RAW_FILE, hub.folders.journal(run)):
-            path.unlink(missing_ok=True)
+            hub.folders.put(path, None)
         hub.store.runs.update(run.id, raw_deleted=True)
         log.info("%s: raw data deleted, as keep_raw_days is %g", run.label, days)

@@ -5,7 +5,6 @@ import logging
 from contextlib import suppress
 from typing import Any
 
-from streamer.files import write_whole
 from streamer.qc.alerts import Alert, verdict_of
 from streamer.qc.case import Norms
 from streamer.qc.rules import recovery_outcome
@@ -37,17 +36,17 @@ def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
         report = run_report(run, judgement, hub.store.alerts.of_run(run.id), job.sample_type, reference)
         if run.judged_take != run.take:
             for name in LATER_FILES:
-                (results / name).unlink(missing_ok=True)
-        write_whole(results / "peaks.csv", judgement.peaks_csv)
+                hub.folders.put(results / name, None)
+        hub.folders.put(results / "peaks.csv", judgement.peaks_csv)
         tables = {
             "targets.csv": judgement.targets.targets_csv if judgement.targets else None,
             "groups.csv": rows_csv(judgement.groups) if judgement.groups else None,
         }
         for name, content in tables.items():
             if content:
-                write_whole(results / name, content)
+                hub.folders.put(results / name, content)
             else:
-                (results / name).unlink(missing_ok=True)
+                hub.folders.put(results / name, None)
         _write_report(hub, run, report)
         if run.series_id != job.series_id or not judgement.entry:
             hub.store.readings.put(run.id, None)
@@ -111,7 +110,7 @@ def publish_files(hub: Hub, run: Run, files: dict[str, bytes], **learnt: Any) ->
         if not hub.store.runs.is_current(run):
             return
         for name, content in files.items():
-            write_whole(hub.folders.results(run) / name, content)
+            hub.folders.put(hub.folders.results(run) / name, content)
         if learnt and (report := hub.store.runs.get(run.id).report):
             report |= learnt | {"revision": report["revision"] + 1}
             _write_report(hub, run, report)
@@ -162,5 +161,5 @@ def close_run(hub: Hub, run: Run) -> None:
 
 def _write_report(hub: Hub, run: Run, report: dict[str, Any]) -> None:
     text = json.dumps(report, indent=2, ensure_ascii=False, allow_nan=False)
-    write_whole(hub.folders.results(run) / "run.json", f"{text}\n".encode())
+    hub.folders.put(hub.folders.results(run) / "run.json", f"{text}\n".encode())
     hub.store.runs.update(run.id, report=report)

@@ -92,6 +92,7 @@ class Finalizer(Loop):
         ):
             self._start_later_jobs(run)
         self._settler.step()
+        self._hub.folders.retry_held_up()
         if (days := self._hub.config.keep_raw_days) and time.monotonic() > self._tidy_at:
             self._tidy_at = time.monotonic() + TIDY_EVERY_S
             delete_old_raw_data(self._hub, days)

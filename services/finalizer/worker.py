@@ -23,6 +23,7 @@ class WorkerLost(StreamerError):
 def live_for_parent(is_background: bool = False) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(getattr(signal, "SIGBREAK", signal.SIGINT), signal.SIG_IGN)
     warnings.simplefilter("ignore")
     if is_background and hasattr(os, "nice"):
         os.nice(5)

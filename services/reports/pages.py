@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import streamer
-from streamer.files import write_whole
 
 from ..loop import cause_of
 from ..records import now
@@ -72,6 +71,6 @@ def write_run_page(hub: "Hub", event: "Event") -> None:
     if run and run.report:
         results = hub.folders.results(run)
         try:
-            write_whole(results / "report.html", run_page(run.report, results).encode())
+            hub.folders.put(results / "report.html", run_page(run.report, results).encode())
         except OSError as error:
             log.error("%s: no report: %s", run.label, cause_of(error))

@@ -39,7 +39,8 @@ CHANGES = [events.FileCreatedEvent, events.FileMovedEvent, events.DirCreatedEven
 class Watcher(Loop):
     def __init__(self, hub: Hub, watch: Watch) -> None:
         super().__init__(f"watch {watch.folder}")
-        if not watch.folder.is_dir():
+        # One share that is late must not keep the other instruments down.
+        if not any(each.folder.is_dir() for each in (watch, *hub.config.watch)):
             raise SettingsError(f"--watch {watch.folder}: no such folder")
         if watch.folder.resolve().is_relative_to(hub.folders.root.resolve()) and not _is_spare(hub, watch):
             raise SettingsError(f"--watch {watch.folder}: results are written there; choose another --out")

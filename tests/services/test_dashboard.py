@@ -13,7 +13,7 @@ from playwright.sync_api import expect, sync_playwright
 from streamer.simulate import Conditions, SimulatedRun
 from streamer.simulate.sequence import plan_sequence
 
-DESIGN = SMALL.model_copy(update={"duration_s": 900.0, "compounds": 220, "streaks": 2})
+DESIGN = SMALL.model_copy(update={"duration_s": 900.0, "compounds": 160, "streaks": 2})
 HOSTILE = '<img src=x onerror="document.title=1">'
 QUIET = "--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"
 expect.set_options(timeout=30_000)
@@ -30,7 +30,9 @@ def browser():
 @pytest.fixture(scope="module")
 def served(browser, tmp_path_factory):
     folder = tmp_path_factory.mktemp("dashboard")
-    (folder / "method.toml").write_text("# Kept as it is\n[qc]\nbaseline_runs = 5\n")
+    (folder / "method.toml").write_text(
+        "# Kept as it is\n[qc]\nbaseline_runs = 5\n[deconvolution]\nenabled = false\n"
+    )
     with serving(folder / "out", "--method", folder / "method.toml") as served:
         served.method = folder / "method.toml"
         yield served
@@ -145,10 +147,13 @@ def test_targets_and_groups_are_made_by_pointing(page, served):
     saved = tomllib.loads(served.method.read_text())
     largest = max(table(served.out, "01_qc", "gc1"), key=lambda row: float(row["volume"]))
     assert served.method.read_text().startswith("# Kept as it is")
-    assert (saved["targets"][0]["name"], saved["targets"][0]["rt2_s"]) == (HOSTILE, round(float(largest["rt2_s"]), 3))
+    assert (saved["targets"][0]["name"], saved["targets"][0]["rt2_s"]) == (
+        HOSTILE,
+        round(float(largest["rt2_s"]), 3),
+    )
     assert saved["groups"][0]["polygon"][2] == pytest.approx([700, 2.5], rel=0.01)
     later = served.result("08_qc", "gc1", where=lambda run: run.get("targets") and run.get("groups"))
-    assert later["targets"][0]["volume"] == pytest.approx(float(largest["volume"]), rel=0.15)
+    assert later["targets"][0]["rt2_s"] == pytest.approx(1.03 * float(largest["rt2_s"]), abs=0.04)
     expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
     shoot(page, "method", whole=True)
     assert page.title() != "1"

@@ -1,5 +1,11 @@
 import json
+import os
+import re
+import subprocess
+import sys
+import threading
 import urllib.parse
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -189,3 +195,32 @@ def test_after_kill_the_results_are_those_of_an_undisturbed_run(tmp_path):
         served.start()
         assert served.result("run", "killed")["scans"] == len(SCANS)
         assert unaligned(served.compounds("run", "killed")) == unaligned(served.compounds("run", "calm"))
+
+
+def test_the_manuals_consumer_runs_and_its_routes_exist(served):
+    manual = (Path(__file__).parents[2] / "docs/api.md").read_text(encoding="utf-8")
+    listed = {re.sub(r"\{.*?\}", "{}", route) for route in re.findall(r"`(?:GET|POST) (/[^`?]*)", manual)}
+    assert listed == {re.sub(r"\{.*?\}", "{}", route) for route in served.get("/openapi.json")["paths"]}
+    command = [
+        sys.executable,
+        "-c",
+        re.search(r"```python\n(.*?)```", manual, re.S)[1],
+        PUBLISH,
+        f"http://{served.http}",
+    ]
+    lines = []
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, text=True, env=os.environ | {"no_proxy": "*"}
+    ) as consumer:
+        threading.Thread(target=lambda: lines.extend(consumer.stdout), daemon=True).start()
+        try:
+            # A subscriber misses what is published before it has connected.
+            for number in range(20):
+                RawFeed(served.feed, "consumed", f"run {number}").whole(SCANS)
+                served.result(f"run {number}", "consumed")
+                if lines:
+                    break
+        finally:
+            consumer.kill()
+    *_, verdict, volume = lines[0].split()
+    assert (verdict, float(volume)) == ("pass", max(stored_volumes(served, "run 0", "consumed")))

@@ -196,3 +196,18 @@ def test_the_vendors_mark_ends_a_run_for_good_without_the_quiet_time(tmp_path, m
     shutil.copyfile(logs / "finished/RUN.LOG", folder / "RUN.LOG")
     assert bench.ended(1) == [("a", "complete", 12_000)]
     assert not bench.runs()[0].ending.provisional and "RUN.LOG" in bench.runs()[0].ending.reason
+
+
+def test_a_result_left_open_in_a_spreadsheet_is_updated_later(bench, monkeypatch):
+    folders, path = bench.hub.folders, bench.hub.folders.root / "peaks.csv"
+    folders.put(path, b"old")
+
+    def refuse(*_):
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", refuse)
+        folders.put(path, b"new")
+    assert path.read_bytes() == b"old"
+    folders.retry_held_up()
+    assert path.read_bytes() == b"new"
