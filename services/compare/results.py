@@ -134,7 +134,7 @@ def findings(outcome: Outcome) -> list[str]:
     """The result in a few sentences, for the terminal and the top of the report."""
     study, labels = outcome.study, outcome.study.plan.labels
     lines = [
-        f"{len(outcome.samples)} runs and {len(study.kept):,} compounds, on the axes of {outcome.reference_name}."
+        f"{len(outcome.names)} runs and {len(study.kept):,} compounds, aligned to {outcome.reference_name}."
     ]
     if not study.kept.all():
         lines.append(f"{study.kept.sum():,} compounds repeat within {study.plan.max_rsd:g} % and are used.")
@@ -147,8 +147,8 @@ def findings(outcome: Outcome) -> list[str]:
                 f"{count} compounds differ" if count > 1 else f"{'One' if count else 'No'} compound differs"
             )
             lines.append(
-                f"{subject} significantly with {outcome.request.by} (Fisher ratio above {hits.threshold:.1f}; "
-                f"a {100 * hits.level:g} % chance of any false hit)."
+                f"{subject} significantly with {outcome.request.by} "
+                f"(Fisher ratio above {hits.threshold:.1f}; {100 * hits.level:g} % risk of a false hit)."
             )
     if study.pcda and labels:
         right = (study.pcda.predicted == labels.values).sum()

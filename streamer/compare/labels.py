@@ -52,11 +52,11 @@ class Labels:
         design = values[:, None] == np.arange(1, len(self.classes)) if self.classes else values[:, None]
         return np.linalg.qr(design - design.mean(axis=0))[0]
 
-    def folds(self) -> list[tuple[np.ndarray, np.ndarray]]:
+    def folds(self, most: int = FOLDS) -> list[tuple[np.ndarray, np.ndarray]]:
         """Training and test runs. Each fold spans the classes, or the property's range."""
         values, unit = self._by_unit
         ranks = np.argsort(np.argsort(values, kind="stable"))
-        return list(PredefinedSplit((ranks % FOLDS)[unit]).split())
+        return list(PredefinedSplit((ranks % most)[unit]).split())
 
 
 def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:

@@ -14,6 +14,7 @@ from .prepare import Scaling, scaler
 MOST_COMPONENTS = 6
 TOLERANCE = 1.05
 """The fewest components are taken whose error is within this factor of the least."""
+JACKKNIFE_FOLDS = 24
 NOISE_VARIABLES = 500
 NOISE_QUANTILE = 0.99
 
@@ -50,11 +51,11 @@ def _padded(columns: np.ndarray) -> np.ndarray:
     return np.pad(columns, ((0, 0), (0, MOST_COMPONENTS - columns.shape[1])), mode="edge")
 
 
-def _pls_weights(scaled: np.ndarray, y: np.ndarray) -> np.ndarray:
+def _pls_weights(scaled: np.ndarray, y: np.ndarray, most: int = MOST_COMPONENTS) -> np.ndarray:
     rank = np.linalg.matrix_rank(scaled @ scaled.T, hermitian=True)
     if not rank or not np.ptp(y):
         return np.zeros((scaled.shape[1], MOST_COMPONENTS))
-    model = PLSRegression(min(MOST_COMPONENTS, rank), scale=False).fit(scaled, y / y.std())
+    model = PLSRegression(min(most, rank), scale=False).fit(scaled, y / y.std())
     return _padded(np.cumsum(model.x_rotations_ * model.y_loadings_, axis=1)) * y.std()
 
 
@@ -96,8 +97,8 @@ def informative(values: np.ndarray, labels: Labels, scaling: Scaling) -> np.ndar
     both = np.hstack((scaler(values, scaling)(values), noise))
     weights = np.array(
         [
-            _pls_weights(both[training], labels.values[training])[:, count - 1]
-            for training, _ in labels.folds()
+            _pls_weights(both[training], labels.values[training], count)[:, -1]
+            for training, _ in labels.folds(JACKKNIFE_FOLDS)
         ]
     )
     stability = np.abs(weights.mean(axis=0)) / (weights.std(axis=0) + 1e-300)

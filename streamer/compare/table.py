@@ -171,7 +171,7 @@ def aligned_table(samples: Sequence[Sample], period_s: float) -> Table:
 def ion_volumes(
     table: Table, run: int, sample: Sample, volumes: np.ndarray, usual: sparse.csr_array
 ) -> sparse.csr_array:
-    """(compounds, channels): `volumes`, shared out by the run's own spectra, and in gaps by the `usual` ones."""
+    """(compounds, channels): `volumes`, shared out by the run's spectra, in gaps by the `usual` ones."""
     assert sample.spectra is not None
     rows, found = table.rows[run], np.flatnonzero(table.rows[run] >= 0)
     scales = volumes[found] / sample.compounds["volume"][rows[found]]

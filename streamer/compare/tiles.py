@@ -42,7 +42,7 @@ class Grid:
         return cls(corner_s, cell_s, (int((end_s - corner_s[0]) / cell_s[0]) + 2, columns), modulations)
 
     def shares(self, table: Table, cells: int) -> sparse.csr_array:
-        """(tiles, compounds): how much of each compound lies in each tile, that being `cells` cells square."""
+        """(tiles, compounds): how much of each compound lies in each tile of `cells` × `cells` cells."""
         centres = (table.places_s - self.corner_s) / self.cell_s
         sigmas = table.widths_s / FWHM_PER_SIGMA / self.cell_s
         steps = np.arange(-3, 4)
