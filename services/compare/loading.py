@@ -50,7 +50,8 @@ def _open(results: Path, instrument: str | None) -> tuple[Folders, str | None]:
 
 def _listed(runs: list[Run], path: Path) -> dict[str, Run | None]:
     """The run for each name in the sheet. A run's own name counts before the one that it came under."""
-    sheet, found = SampleSheet(path), {}
+    sheet = SampleSheet(path)
+    found: dict[str | None, Run] = {}
     for run in sorted(runs, key=lambda run: (run.name != run.given_name, run.id)):
         found.setdefault(sheet.row(run).get("run"), run)
     return {row["run"]: found.get(row["run"]) for row in read_sheet(path).values()}

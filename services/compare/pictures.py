@@ -3,11 +3,12 @@
 import base64
 import io
 import warnings
+from typing import Any
 
 import numpy as np
-from matplotlib import colormaps, rc_context
+from matplotlib import rc_context
 from matplotlib.axes import Axes
-from matplotlib.colors import AsinhNorm
+from matplotlib.colors import AsinhNorm, LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from streamer.picture import colour_range, overview
@@ -19,7 +20,7 @@ MARKERS = "os^Dv<>P"
 MOST_NAMED = 16
 HITS_NUMBERED = 20
 LOADINGS_DRAWN = 150
-STYLE = {"font.size": 9, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
+STYLE: Any = {"font.size": 9, "text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 
 
 def _panels(count: int, height: float = 3.5) -> tuple[Figure, list[Axes]]:
@@ -69,11 +70,12 @@ def _chromatogram(outcome: Outcome, title: str) -> tuple[Figure, Axes]:
         image, left_s = overview(reference), timing.origin_s - timing.period_s / 2
         knee, top = colour_range(reference, image)
         extent = left_s / 60, (left_s + reference.modulations * timing.period_s) / 60, 0, timing.period_s
-        greys = colormaps["Greys"].from_list("light", ["white", "#404040"])
+        greys = LinearSegmentedColormap.from_list("light", ["white", "#666666"])
         norm = AsinhNorm(linear_width=knee, vmin=0, vmax=top)
         axes.imshow(image.T, greys, norm, origin="lower", aspect="auto", extent=extent)
     else:
-        axes.scatter(*(outcome.study.table.places_s / (60, 1)).T, s=5, c="#aaaaaa")
+        places_s = outcome.study.table.places_s
+        axes.scatter(places_s[:, 0] / 60, places_s[:, 1], s=5, c="#aaaaaa")
     axes.set(
         title=title, xlabel="First dimension (min)", ylabel="Second dimension (s)", ylim=(0, timing.period_s)
     )
@@ -87,8 +89,8 @@ def _loadings(outcome: Outcome, title: str, loadings: np.ndarray) -> str:
     sizes = 260 * sizes / (np.abs(sizes).max() or 1)
     for sign, colour, name in ((1, COLOURS[1], "positive"), (-1, COLOURS[0], "negative")):
         own = sign * sizes > 0
-        axes.scatter(*places[own].T, s=sign * sizes[own], c=colour, alpha=0.55, lw=0)
-        axes.scatter([], [], s=50, c=colour, alpha=0.55, lw=0, label=name)
+        axes.scatter(places[own, 0], places[own, 1], s=sign * sizes[own], c=colour, alpha=0.7, lw=0)
+        axes.scatter([], [], s=50, c=colour, alpha=0.7, lw=0, label=name)
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return _url(figure)
 
@@ -96,13 +98,13 @@ def _loadings(outcome: Outcome, title: str, loadings: np.ndarray) -> str:
 def _hits(outcome: Outcome) -> str:
     figure, axes = _chromatogram(outcome, "Hits, numbered by rank")
     hits = hit_columns(outcome)
-    places = np.column_stack((hits["rt1_s"], hits["rt2_s"])) / (60, 1)
+    x, y = np.array(hits["rt1_s"]) / 60, np.array(hits["rt2_s"])
     significant = np.array(hits["significant"], bool)
-    others = ~significant & (np.arange(len(places)) < 10)
-    axes.scatter(*places[significant].T, s=130, fc="none", ec=COLOURS[1], lw=1.6, label="significant")
-    axes.scatter(*places[others].T, s=90, fc="none", ec=COLOURS[0], ls=":", label="not significant")
+    others = ~significant & (np.arange(len(x)) < 10)
+    axes.scatter(x[significant], y[significant], s=130, fc="none", ec=COLOURS[1], lw=1.6, label="significant")
+    axes.scatter(x[others], y[others], s=90, fc="none", ec=COLOURS[0], ls=":", label="not significant")
     for rank in np.flatnonzero(significant | others)[:HITS_NUMBERED]:
-        axes.annotate(str(rank + 1), places[rank], (7, 5), textcoords="offset points", weight="bold")
+        axes.annotate(str(rank + 1), (x[rank], y[rank]), (7, 5), textcoords="offset points", weight="bold")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
     return _url(figure)
 
@@ -139,7 +141,8 @@ def _unsupervised(outcome: Outcome) -> dict[str, str]:
 
 
 def _supervised(outcome: Outcome) -> dict[str, str]:
-    study, labels, pictures = outcome.study, outcome.study.plan.labels, {}
+    study, labels = outcome.study, outcome.study.plan.labels
+    pictures: dict[str, str] = {}
     if hits := study.hits:
         figure, (left, right) = _panels(2, 2.8)
         left.semilogy(np.arange(1, len(hits.f_ratios[:100]) + 1), hits.f_ratios[:100], ".", color=COLOURS[0])

@@ -75,5 +75,10 @@ def find_hits(tiles: Tiles, runs: np.ndarray, volumes: np.ndarray, kept: np.ndar
     owners = owners[(explained[owners] >= LEAST_EXPLAINED) & kept[pairs.col[owners]]]
     owners = owners[np.argsort(-ratios[pairs.row[owners]], kind="stable")]
     best = owners[np.sort(np.unique(pairs.col[owners], return_index=True)[1])]
+    # Deconvolution may split a compound in some runs. Parts that change alike are one hit.
+    compounds = pairs.col[best]
+    better, worse = tiles.twins[compounds][:, compounds].nonzero()
+    alike = (of_compounds[:, compounds[better]] * of_compounds[:, compounds[worse]]).sum(axis=0) > 0
+    best = np.delete(best, worse[alike & (better < worse)])
     tile = pairs.row[best]
     return Hits(pairs.col[best], ratios[tile], p_values(ratios[tile], null), tiles.channels[tile], null)

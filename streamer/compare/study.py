@@ -64,7 +64,7 @@ def _responses(samples: Sequence[Sample], table: Table, plan: Plan, period_s: fl
             sizes = completed(table, sizes).sum(axis=1)
     else:
         columns = (*table.places_s.T, *table.widths_s.T)
-        compounds = np.rec.fromarrays(list(columns), names="rt1_s,rt2_s,width1_s,width2_s")
+        compounds = np.rec.fromarrays(list(columns), formats=None, names="rt1_s,rt2_s,width1_s,width2_s")
         rt1_s, rt2_s = plan.normalise
         if (standard := peaks_at(np.array([rt1_s]), np.array([rt2_s]), compounds, period_s)[0]) < 0:
             raise SettingsError(

@@ -16,6 +16,7 @@ CANDIDATES = 4
 REACH_WIDTHS = 0.9
 LEAST_REACH_PERIODS = (1.5, 0.008)
 SAME_SPECTRUM = 0.6
+TWIN_SPECTRUM = 0.85
 LEAST_SHARE = 0.1
 LONE_SNR = 50.0
 """A compound that few runs have is kept only if it is this clear."""
@@ -94,7 +95,8 @@ class _Consensus:
         self.counts[found] += 1
         step = 1 / self.counts[found, None]
         moved_s = step * short_way(sample.places_s[rows] - self.places_s[found], self.period_s)
-        self.places_s[found] = np.column_stack(wrap(*(self.places_s[found] + moved_s).T, self.period_s))
+        rt1_s, rt2_s = (self.places_s[found] + moved_s).T
+        self.places_s[found] = np.column_stack(wrap(rt1_s, rt2_s, self.period_s))
         self.widths_s[found] += step * (sample.widths_s[rows] - self.widths_s[found])
         volumes = sample.compounds["volume"][rows]
         self.log_volumes[found] += step[:, 0] * (np.log(volumes) - self.log_volumes[found])
@@ -177,3 +179,16 @@ def ion_volumes(
     scales = volumes[found] / sample.compounds["volume"][rows[found]]
     own = sparse.csr_array((scales, (found, rows[found])), (len(rows), len(sample.compounds)))
     return own @ sample.spectra + sparse.diags_array(np.where(rows < 0, volumes, 0.0)) @ usual
+
+
+def twins(table: Table, period_s: float) -> sparse.csr_array:
+    """(compounds, compounds): pairs within a peak's width that no spectrum tells apart."""
+    count = len(table.places_s)
+    tree = CylinderTree(table.places_s, period_s, np.median(table.widths_s, axis=0))
+    near = tree.nearest(table.places_s, min(CANDIDATES + 1, count))[1]
+    one, other = np.repeat(np.arange(count), near.shape[1]), near.ravel()
+    apart_s = short_way(table.places_s[one] - table.places_s[other], period_s)
+    same = np.linalg.norm(apart_s / np.maximum(table.widths_s[one], table.widths_s[other]), axis=1) < 1
+    if table.spectra is not None:
+        same &= np.sqrt(table.spectra[one] * table.spectra[other]).sum(axis=1) > TWIN_SPECTRUM
+    return sparse.csr_array((np.ones(same.sum()), (one[same], other[same])), (count, count))

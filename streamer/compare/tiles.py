@@ -11,11 +11,12 @@ from ..align.warp import warped_rows
 from ..chromatogram import Chromatogram
 from ..peaks import FWHM_PER_SIGMA
 from .samples import Sample, largest
-from .table import Table, ion_volumes
+from .table import Table, ion_volumes, twins
 
 CELL_WIDTHS = (1.2, 1.4)
 """A cell is a quarter of a tile, so a tile holds a typical peak to its base."""
 IONS_TESTED = 6
+LEAST_FOUND = 0.9
 REPEATABILITY = 0.02
 MISPLACEMENT_CELLS = 0.05
 
@@ -86,6 +87,8 @@ class Tiles:
     cells: np.ndarray
     """(runs, rt1, rt2): the aligned images at half a tile's size, zero away from compounds."""
     size_s: np.ndarray
+    twins: sparse.csr_array
+    """(compounds, compounds): the pairs that may be parts of one."""
 
 
 def _floors(values: np.ndarray) -> np.ndarray:
@@ -110,8 +113,8 @@ def tiled(
     if reference.modulations and all(sample.chromatogram.modulations for sample in samples):
         cells = np.array([grid.summed(sample, reference) for sample in samples]) / responses[:, None, None]
         middles_s = grid.corner_s + (np.arange(grid.shape[0])[:, None] * (1, 0) + (0.5, 1)) * grid.cell_s
-        for own, sample in zip(cells, samples, strict=True):
-            own[~sample.recorded(sample.from_reference(middles_s))] = np.nan
+        for image, sample in zip(cells, samples, strict=True):
+            image[~sample.recorded(sample.from_reference(middles_s))] = np.nan
         cells[:, np.isnan(cells).all(axis=0)] = 0
         if np.isnan(cells).any():
             cells = np.where(np.isnan(cells), np.nanmedian(cells, axis=0), cells)
@@ -124,7 +127,12 @@ def tiled(
     slopes = np.hypot(*np.gradient(sums.mean(axis=0).reshape(grid.shape))).ravel()
     values, shares = [sums[:, used]], [in_tiles[used]]
     floors = [_floors(sums[:, used]) + (MISPLACEMENT_CELLS * slopes[used]) ** 2]
-    channels = [np.full(len(used), -1)]
+    # A compound's own volume is the narrowest tile, and the only one that leaves out a large neighbour.
+    own = np.flatnonzero(kept & ((table.rows >= 0).mean(axis=0) >= LEAST_FOUND))
+    values.append(volumes[:, own])
+    shares.append(sparse.eye_array(len(kept), format="csr")[own])
+    floors.append(_floors(volumes)[own])
+    channels = [np.full(len(used) + len(own), -1)]
 
     if table.spectra is not None:
         tile, ion = (holding.astype(float) @ largest(table.spectra[kept], IONS_TESTED)).nonzero()
@@ -148,4 +156,5 @@ def tiled(
         sparse.vstack(shares, "csr"),
         cells * near,
         2 * grid.cell_s,
+        twins(table, reference.timing.period_s),
     )
