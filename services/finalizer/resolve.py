@@ -83,7 +83,7 @@ def resolve(job: ResolveJob) -> Resolved:
         files["spectra.msp"] = "".join(msp_records(places, chromatogram.channels, spectra)).encode()
     readings = {}
     if job.places and any(target.source == "compound" for target in method.targets):
-        readings = find_targets(method.targets, job.places, table, spectra, chromatogram)
+        readings = find_targets(method.targets, job.places, table, spectra, chromatogram, reference)
     is_placed = alignment.has_map or run.reference_id == run.id
     has_images = bool(chromatogram.modulations and reference.modulations)
     if has_windows := is_placed and has_images and any(target.is_cross_run for target in method.targets):

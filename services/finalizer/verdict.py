@@ -95,7 +95,7 @@ def _entry(job: VerdictJob, case: Case, others: list[Entry]) -> Entry:
         if last and (each.name, each.rt1_s, each.rt2_s) in positions
     }
     places = expected_places(method.targets, case.alignment, borrowed)
-    readings = find_targets(method.targets, places, run.peaks, run.spectra, run)
+    readings = find_targets(method.targets, places, run.peaks, run.spectra, run, case.reference)
     # Where nothing matches, the fault is the injection's, and another rule's to tell.
     is_recognised = case.alignment.has_map or 2 * sum(bool(each.volume) for each in readings.values()) > len(
         readings

@@ -11,7 +11,7 @@ from ..chromatogram import Chromatogram
 from ..peaks import Flag
 from ..timing import shortest
 from .library import match_value
-from .places import WINDOW1_PERIODS, WINDOW2_PERIODS
+from .places import WINDOW1_PERIODS, WINDOW2_PERIODS, peaks_at
 from .settings import Target
 
 SPECTRUM_REACH = 2.0
@@ -48,15 +48,31 @@ def _matches(target: Target, spectra: np.ndarray, channels: np.ndarray) -> np.nd
     return np.rint(match_value(spectra, channels, intensities, masses)[:, 0])
 
 
+def _usual_width2_s(target: Target, reference: Chromatogram | None) -> float:
+    """A peak that was overloaded in the reference has its apex elsewhere in a weaker run."""
+    if reference is None:
+        return math.nan
+    (row,) = peaks_at(
+        np.array([target.rt1_s]), np.array([target.rt2_s]), reference.peaks, reference.timing.period_s
+    )
+    return float(reference.peaks["width2_s"][row]) if row >= 0 else math.nan
+
+
 def _candidates(
-    target: Target, place: Place, table: np.ndarray, spectra: np.ndarray | None, run: Chromatogram
+    target: Target,
+    place: Place,
+    table: np.ndarray,
+    spectra: np.ndarray | None,
+    run: Chromatogram,
+    reference: Chromatogram | None,
 ) -> list[tuple[float, int, float | None]]:
     """The cost, row and match value of each peak that may be the target."""
     period_s, has_spectrum = run.timing.period_s, bool(target.spectrum) and spectra is not None
     reach = SPECTRUM_REACH if has_spectrum else 1.0
     along_s, across_s = shortest(table["rt1_s"] - place[0], table["rt2_s"] - place[1], period_s)
     window1_s = target.window1_s or reach * np.fmax(WINDOW1_PERIODS * period_s, 0.5 * table["width1_s"])
-    window2_s = target.window2_s or reach * np.fmax(WINDOW2_PERIODS * period_s, 0.75 * table["width2_s"])
+    widths2_s = np.fmax(table["width2_s"], _usual_width2_s(target, reference))
+    window2_s = target.window2_s or reach * np.fmax(WINDOW2_PERIODS * period_s, 0.75 * widths2_s)
     distances = np.hypot(along_s / window1_s, across_s / window2_s)
     rows = np.flatnonzero((distances <= 1) & (table["volume"] > 0)).tolist()
     if not (has_spectrum and rows):
@@ -75,6 +91,7 @@ def find_targets(
     table: np.ndarray,
     spectra: np.ndarray | None,
     run: Chromatogram,
+    reference: Chromatogram | None = None,
 ) -> dict[str, Reading]:
     """`table` holds the run's peaks or its compounds. A row goes to one target only: the one it fits best."""
     timing, readings, offers = run.timing, {}, []
@@ -83,7 +100,9 @@ def find_targets(
         arrival_s = sum(place)
         is_recorded = timing.start_s <= arrival_s < timing.time_s(run.scans) or not run.modulations
         readings[target.name] = Reading(flags=("not_found" if is_recorded else "not_recorded",))
-        offers += [(*each, target.name) for each in _candidates(target, place, table, spectra, run)]
+        offers += [
+            (*each, target.name) for each in _candidates(target, place, table, spectra, run, reference)
+        ]
     taken = set()
     for _, row, match, name in sorted(offers, key=lambda offer: offer[0]):
         if row not in taken and readings[name].volume is None:

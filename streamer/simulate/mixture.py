@@ -45,7 +45,10 @@ def _sigma2_s(design: Design, rt2_s: np.ndarray) -> np.ndarray:
 def _draw_fuel(design: Design, rng: np.random.Generator) -> Mixture:
     fuel, count, period_s = layout(design), design.compounds, design.period_s
     rt2_s, humps = fuel.rt2_s[:count], np.ones(len(fuel.hump_snr))
-    snr, sigma2_s = np.exp(rng.uniform(*np.log(design.snr_range), count)), _sigma2_s(design, rt2_s)
+    snr, sigma2_s = (
+        np.exp(rng.uniform(np.log(design.snr_range[0]), np.log(design.snr_range[1]), count)),
+        _sigma2_s(design, rt2_s),
+    )
     return Mixture(
         fuel.rt1_s,
         fuel.rt2_s,

@@ -15,7 +15,7 @@ from streamer.quantify.targets import Reading
 from streamer.settings import validated
 
 X, Y = np.array([1.0, 2, 5, 10, 20]), np.array([3.3, 5.9, 15.8, 29.1, 62.0])
-A = {"name": "a", "rt1_s": 1, "rt2_s": 1}
+A = {"name": "a", "rt1_s": 1, "rt2_s": 1, "source": "peak"}
 
 
 def entry(kind, volume, known=None, hours=0, internal=None):
