@@ -14,7 +14,7 @@ from ..chromatogram import Chromatogram
 from ..errors import InputError
 from ..files import save_arrays
 from ..peaks import FWHM_PER_SIGMA
-from ..timing import shortest
+from ..timing import Timing, shortest
 from .amounts import Calibration, Entry, calibrations
 from .settings import Source, Target
 from .targets import Reading
@@ -25,6 +25,7 @@ WINDOWS_FILE = "windows.npz"
 REACH_SIGMAS = np.array([4.5, 5.5])
 NEIGHBOURS = 9
 MOST_MISS_SIGMAS = 1.5
+HIDING_SIGMAS = 4.5
 LEAST_SNR = 3.0
 RUNS_PER_MODEL, STANDARDS_PER_MODEL, LEAST_RUNS = 48, 12, 3
 
@@ -64,6 +65,16 @@ def _sigmas(target: Target, reference: Chromatogram) -> np.ndarray:
     return np.array(widths) / FWHM_PER_SIGMA
 
 
+def _may_hold(target: Target, window: Window, peaks_s: tuple[np.ndarray, np.ndarray], timing: Timing) -> bool:
+    """A model gives any run a volume. It counts on signal, near a peak that is or hides the target."""
+    along_s, across_s = shortest(peaks_s[0] - target.rt1_s, peaks_s[1] - target.rt2_s, timing.period_s)
+    sigmas_s = window.sigmas * (timing.period_s, timing.pixel_s)
+    row, column = np.rint(window.pixel).astype(int)
+    volume = window.volumes[row, column - 1 : column + 2].mean() * 2 * np.pi * window.sigmas.prod()
+    is_near = np.hypot(along_s / sigmas_s[0], across_s / sigmas_s[1]) < HIDING_SIGMAS
+    return bool(is_near.any() and volume > window.least_volume)
+
+
 def save_windows(
     targets: Sequence[Target], run: Chromatogram, alignment: Alignment, reference: Chromatogram
 ) -> None:
@@ -87,6 +98,11 @@ def save_windows(
             here = (pixels >= start) & (pixels < start + block.size)
             windows[index].volumes[here] = np.nan_to_num(block.ravel()[pixels[here] - start]) * timing.pixel_s
         start += block.size
+    peaks_s = run.peaks["rt1_s"], run.peaks["rt2_s"]
+    peaks_s = alignment.to_reference(*peaks_s) if alignment.has_map else peaks_s
+    for index, window in windows.items():
+        if not _may_hold(targets[index], window, peaks_s, timing):
+            windows[index] = window._replace(least_volume=np.array(np.inf))
     arrays = {
         f"{field}{index}": value for index, each in windows.items() for field, value in each._asdict().items()
     }

@@ -42,9 +42,13 @@ def test_process_gives_early_runs_their_amounts_from_every_source(tmp_path):
         rows = table(out, name, name="targets.csv")
         assert tuple(row["source"] for row in rows) == sources
         amounts = [float(row["amount"]) if row["amount"] else None for row in rows]
-        assert amounts[:2] == pytest.approx([10 * level or None] * 2, rel=0.02), name
+        assert [bool(row["volume"]) for row in rows] == [level > 0] * 6, name
+        if not level:
+            assert amounts == [None] * 6
+            continue
+        assert amounts[:2] == pytest.approx([10 * level] * 2, rel=0.02), name
         # The models of many runs feel the blur that warping leaves.
-        assert amounts[2:] == pytest.approx([10 * level or None] * 4, rel=0.1), name
+        assert amounts[2:] == pytest.approx([10 * level] * 4, rel=0.1), name
         assert amounts == pytest.approx([row["amount"] for row in report(out, name)["targets"]])
     assert all("above_range" in row["flags"] for row in report(out, "high")["targets"])
     assert report(out, "early")["calibration"]["peak"]["r"] > 0.9996
