@@ -102,7 +102,7 @@ def _hits(outcome: Outcome) -> str:
     significant = np.array(hits["significant"], bool)
     others = ~significant & (np.arange(len(x)) < 10)
     axes.scatter(x[significant], y[significant], s=130, fc="none", ec=COLOURS[1], lw=1.6, label="significant")
-    axes.scatter(x[others], y[others], s=90, fc="none", ec=COLOURS[0], ls=":", label="not significant")
+    axes.scatter(x[others], y[others], s=90, fc="none", ec=COLOURS[0], lw=0.9, label="not significant")
     for rank in np.flatnonzero(significant | others)[:HITS_NUMBERED]:
         axes.annotate(str(rank + 1), (x[rank], y[rank]), (7, 5), textcoords="offset points", weight="bold")
     figure.legend(loc="outside lower center", ncols=2, frameon=False)

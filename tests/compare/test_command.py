@@ -4,8 +4,11 @@ from comparisons import doubled_study, landing, read, write_sheet
 from harness import streamer
 from sequences import DESIGN
 from streamer.services.compare.command import run_comparison
+from streamer.services.compare.loading import load, select
 from streamer.services.compare.planning import Request
 
+from streamer.compare.labels import Labels
+from streamer.compare.study import Plan, compare
 from streamer.errors import SettingsError
 
 TREATED = np.arange(12) % 2
@@ -39,10 +42,13 @@ def test_doubled_compounds_lead_the_hits_and_names_stay_text(study, tmp_path):
     assert page.count("src=") == page.count('src="data:') > 5
 
 
-def test_shuffled_labels_give_nothing(study, tmp_path):
-    outcome = compared(study, tmp_path, {"group": list("aabbabbaabab")}, by="group")
-    assert {hit["significant"] for hit in read(tmp_path / "out" / "hits.csv")} == {"0"}
-    assert outcome.study.pcda.p_value > 0.05
+def test_shuffled_labels_give_nothing(study):
+    samples, _, reference, _ = load(select(study[0], None, None, None, []), [])
+    labels = Labels(np.array([0, 0, 1, 1, 0, 1, 1, 0, 0, 1, 0, 1]), np.arange(12), ("a", "b"))
+    results = compare(samples, reference, Plan(labelled=np.arange(12), labels=labels))
+    assert len(results.hits.compounds) > 20
+    assert not results.hits.significant.any()
+    assert results.pcda.p_value > 0.05
 
 
 def test_a_property_is_predicted_and_shared_among_tables(study, tmp_path):
