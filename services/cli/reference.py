@@ -32,6 +32,8 @@ def reference(
         run = most_similar_run(store, folders, instrument).name
     if run is not None or take_next:
         set_reference(store, instrument, run, note)
+        if (method := store.runs.latest(instrument, 1)[0].header.method).targets or method.groups:
+            print("Targets and groups lie on the reference's axes: if retention has changed, move them.")
     for series in store.series.of_instrument(instrument):
         facts = describe_series(store, series)
         chosen = facts["reference"] or "(the next usable run)"

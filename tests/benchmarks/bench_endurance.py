@@ -23,6 +23,7 @@ def send(served, instrument, name, scans, pause_s=0.0):
 
 
 def is_idle(served):
+    time.sleep(0.7)
     queues = [line for line in served.get("/metrics").splitlines() if line.startswith("gcxgc_queued_runs")]
     return all(line.endswith(" 0.0") for line in queues)
 
