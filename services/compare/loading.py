@@ -98,7 +98,8 @@ def select(
         runs = [run for run, reason in zip(runs, reasons, strict=True) if not reason]
         if len(runs) < LEAST_RUNS:
             raise SettingsError(
-                f"{path or results}: too few runs: {len(runs)} usable; it takes at least {LEAST_RUNS}"
+                f"{path or results}: too few runs: {len(runs)} usable; it takes at least {LEAST_RUNS}."
+                + "".join(f" {note}" for note in notes)
             )
         first = runs[0]
         reference_id = store.series.get(first.series_id).reference_id if first.series_id else None
