@@ -12,6 +12,7 @@ from streamer.errors import SettingsError
 from .keys import ALLOWED, CLIENT, SERVER, certificate
 from .protocol import MAX_MESSAGE_BYTES
 
+DOMAIN = "gcxgc"
 QUEUED_MESSAGES = 16
 """For each peer. Beyond them a sender is made to wait."""
 
@@ -24,7 +25,7 @@ def admitting(keys: Path) -> Iterator[None]:
     authenticator = ThreadAuthenticator()
     authenticator.start()
     try:
-        authenticator.configure_curve("*", str(keys / ALLOWED))
+        authenticator.configure_curve(DOMAIN, str(keys / ALLOWED))
         yield
     finally:
         authenticator.stop()
@@ -39,7 +40,7 @@ def open_socket(kind: int, endpoint: str, flag: str, bind: bool, keys: Path | No
     if keys and own:
         socket.curve_publickey, socket.curve_secretkey = own[0], own[1] or b""
         if bind:
-            socket.curve_server, socket.zap_domain = True, b"gcxgc"
+            socket.curve_server, socket.zap_domain = True, DOMAIN.encode()
         else:
             socket.curve_serverkey = certificate(keys / f"{SERVER}.key")[0]
     if kind == zmq.ROUTER:
