@@ -7,8 +7,10 @@ DEMO_BIN := .venv-demo/bin
 demo: $(DEMO_BIN)/.installed
 	$(DEMO_BIN)/streamer demo $(ARGS)
 
+# The tests start some hundred interpreters, and spend part of their time waiting for them.
 test: $(BIN)/.installed
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+	$(BIN)/python -m compileall -q streamer services
+	$(BIN)/pytest -n 3 --dist loadfile $(ARGS)
 
 lint: $(BIN)/.installed
 	$(BIN)/ruff check .
@@ -22,7 +24,7 @@ bench: $(BIN)/.installed
 # The demo has an environment of its own, without the test tools, so that it starts sooner.
 $(DEMO_BIN)/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv-demo
-	$(DEMO_BIN)/pip install --quiet --no-compile --editable .
+	$(DEMO_BIN)/pip install --quiet --editable .
 	touch $@
 
 $(BIN)/.installed: pyproject.toml

@@ -18,7 +18,7 @@ STOP_WAIT_S = 5.0
 
 
 class Engine:
-    def __init__(self, out: Path, config: Config, judges: int) -> None:
+    def __init__(self, out: Path, config: Config, is_serving: bool) -> None:
         if config.scheduler:
             dask_client(config.scheduler).close()
         self.hub = hub = Hub(out, config)
@@ -27,7 +27,7 @@ class Engine:
                 reason = f"{run.header.location}: processing was interrupted; process the file again"
                 OpenRun(hub, run).stop(Ending(status="failed", reason=reason))
         # The workers start first, to load their libraries while this process loads numba.
-        self.finalizer = Finalizer(hub, judges)
+        self.finalizer = Finalizer(hub, is_serving)
         from .processor import Processor
 
         self.processor = Processor(hub)

@@ -20,8 +20,6 @@ from .web.server import WebServer, listen
 
 log = logging.getLogger(__name__)
 
-JUDGES = 2
-
 
 class Service(NamedTuple):
     engine: Engine
@@ -40,7 +38,7 @@ def running(out: Path, config: Config) -> Iterator[Service]:
         publisher = Publisher(config.publish, config.key_folder) if config.publish else None
         if publisher:
             stack.callback(publisher.close)
-        engine = stack.enter_context(Engine(out, config, JUDGES))
+        engine = stack.enter_context(Engine(out, config, is_serving=True))
         if publisher:
             engine.hub.listeners.append(publisher)
         feed = FeedSource(engine.hub, config.feed) if config.feed else None

@@ -57,7 +57,7 @@ def process(
         TimeElapsedColumn(),
         TextColumn("{task.description}", markup=False),
     )
-    with Engine(out, config, judges=1) as engine:
+    with Engine(out, config, is_serving=False) as engine:
         with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
             task = progress.add_task("Starting", total=len(inputs))
 

@@ -91,8 +91,8 @@ def resolve(job: ResolveJob) -> Resolved:
     return Resolved(files | {"compounds.csv": csv_bytes(columns)}, readings, has_windows)
 
 
-def warm_up() -> None:
+def warm_up(spectra: bool) -> None:
     # Imported here, since the service's own process has no use for it.
     from streamer.deconvolve.run import compile_kernels
 
-    compile_kernels()
+    compile_kernels(spectra=spectra)

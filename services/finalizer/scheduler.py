@@ -4,6 +4,7 @@ import logging
 import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ..hub import Hub
@@ -23,6 +24,8 @@ from .worker import Worker
 log = logging.getLogger(__name__)
 
 TRIES = 3
+JUDGES = 2
+"""In a service, so that one instrument's slow verdict delays no other's."""
 RECENT_RUNS = 500
 """How far back a change to the sample sheet reaches."""
 LOOKAHEAD_RUNS = 50
@@ -45,14 +48,17 @@ class Finalizer(Loop):
     An instrument's runs are judged one at a time and in order, since each may be the next one's reference.
     """
 
-    def __init__(self, hub: Hub, judges: int) -> None:
+    def __init__(self, hub: Hub, is_serving: bool) -> None:
         super().__init__("finalizer", hub.new_stage)
         self._hub, self._runs = hub, hub.store.runs
         timeout_s = hub.config.job_timeout_s
         self._resolvers = [
-            Worker(resolve.warm_up, self.wake, timeout_s) for _ in range(hub.config.runs_at_a_time)
+            Worker(partial(resolve.warm_up, spectra=is_serving), self.wake, timeout_s)
+            for _ in range(hub.config.runs_at_a_time)
         ]
-        self._judges = [Worker(verdict.warm_up, self.wake, timeout_s) for _ in range(judges)]
+        self._judges = [
+            Worker(verdict.warm_up, self.wake, timeout_s) for _ in range(JUDGES if is_serving else 1)
+        ]
         self._presenter = Worker(present.warm_up, self.wake, timeout_s)
         self._workers = [*self._resolvers, *self._judges, self._presenter]
         self._settler = Settler(hub, self.wake)

@@ -12,6 +12,8 @@ from streamer.timing import Timing
 
 SEEDS = range(1000, 1030)
 """None of these was looked at while the detector was tuned."""
+PEER_RUNS = 6
+"""It takes some hundred times as long."""
 KINDS = {"plain": "Plain", "streaky": "6 to 14 streaks", "crowded": "Crowded", "counts": "Counting noise"}
 
 
@@ -26,8 +28,8 @@ def delay_periods(signal, timing):
 
 def scored_row(title, runs, target_f1):
     score, ours, theirs = scorer("score_peaks").score, [], []
-    for signal, timing, truth in runs:
-        for results, find in ((ours, live_table), (theirs, offline_peaks)):
+    for results, find, some in ((ours, live_table, runs), (theirs, offline_peaks, runs[:PEER_RUNS])):
+        for signal, timing, truth in some:
             scores = score(find(signal, timing), truth, timing.period_s)
             results.append((scores["f1"], 100 * scores["volume_error_median"]))
     (f1, error), (peer_f1, peer_error) = np.transpose(ours), np.transpose(theirs)

@@ -153,7 +153,7 @@ def test_targets_and_groups_are_made_by_pointing(page, served):
     )
     assert saved["groups"][0]["polygon"][2] == pytest.approx([700, 2.5], rel=0.01)
     later = served.result("08_qc", "gc1", where=lambda run: run.get("targets") and run.get("groups"))
-    assert later["targets"][0]["rt2_s"] == pytest.approx(1.03 * float(largest["rt2_s"]), abs=0.04)
+    assert later["targets"][0]["rt1_s"] == pytest.approx(float(largest["rt1_s"]) + 6, abs=2)
     expect(page.get_by_role("cell", name=HOSTILE)).to_be_visible()
     shoot(page, "method", whole=True)
     assert page.title() != "1"

@@ -208,11 +208,11 @@ def test_the_manuals_consumer_runs_and_its_routes_exist(served):
         PUBLISH,
         f"http://{served.http}",
     ]
-    lines = []
+    lines, ours = [], re.compile(r"run \d+ pass").match
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env=os.environ | {"no_proxy": "*"}
     ) as consumer:
-        threading.Thread(target=lambda: lines.extend(consumer.stdout), daemon=True).start()
+        threading.Thread(target=lambda: lines.extend(filter(ours, consumer.stdout)), daemon=True).start()
         try:
             # A subscriber misses what is published before it has connected.
             for number in range(20):

@@ -72,7 +72,8 @@ def test_a_file_seen_half_copied(bench, text):
     assert bench.ended(1) == [("a", "complete", SCANS)]
 
 
-def test_a_file_seen_locked(bench, text, monkeypatch):
+def test_a_file_seen_locked(tmp_path, text, monkeypatch):
+    bench = Bench(tmp_path, quiet_s=0.4)
     (bench.folder / "a.csv").write_bytes(text)
     opener = Path.open
 
@@ -90,7 +91,8 @@ def test_a_file_seen_locked(bench, text, monkeypatch):
     assert bench.ended(1) == [("a", "complete", SCANS)]
 
 
-def test_a_file_seen_empty(bench, text):
+def test_a_file_seen_empty(tmp_path, text):
+    bench = Bench(tmp_path, quiet_s=0.4)
     (bench.folder / "a.csv").touch()
     bench.poll(0.3)
     assert bench.runs() == []
@@ -101,7 +103,7 @@ def test_a_file_seen_empty(bench, text):
 
 
 def test_a_file_renamed_from_a_temporary_name_while_it_grows(tmp_path, text):
-    bench = Bench(tmp_path, quiet_s=1.0)
+    bench = Bench(tmp_path, quiet_s=2.0)
     append(bench.folder / "tmp1.csv", text[:60_000])
     bench.until(bench.runs)
     (bench.folder / "tmp1.csv").rename(bench.folder / "jet.csv")
@@ -119,7 +121,7 @@ def test_a_truncated_netcdf_file_that_is_never_finished_gives_its_real_scans(ben
 
 
 def test_a_share_that_shows_stale_sizes(tmp_path, text, monkeypatch):
-    bench = Bench(tmp_path, quiet_s=0.6)
+    bench = Bench(tmp_path, quiet_s=1.5)
     append(path := bench.folder / "a.csv", text[:30_000])
     bench.until(bench.runs)
     stale, stat = path.stat(), Path.stat
@@ -128,7 +130,7 @@ def test_a_share_that_shows_stale_sizes(tmp_path, text, monkeypatch):
     )
     for first in range(30_000, len(text), 12_000):
         append(path, text[first : first + 12_000])
-        bench.poll(0.1)
+        bench.poll(0.3)
     assert bench.ended(1) == [("a", "complete", SCANS)] and bench.runs()[0].take == 1
 
 

@@ -29,6 +29,7 @@ function listen(instrument) {
   let changes = null;
   stream.onerror = () => {
     changes = null;
+    page?.onCard?.(null);
     setConnected(false);
   };
   stream.addEventListener("live", (event) => page?.onLive?.(JSON.parse(event.data)));
@@ -77,5 +78,9 @@ function route() {
 }
 
 addEventListener("hashchange", route);
-addEventListener("unhandledrejection", (event) => toast(event.reason?.message ?? String(event.reason)));
+addEventListener("unhandledrejection", (event) => {
+  // The banner speaks for a lost connection, and all is loaded again once it is back.
+  if (event.reason?.isOffline) event.preventDefault();
+  else toast(event.reason?.message ?? String(event.reason));
+});
 listen(null);

@@ -27,7 +27,9 @@ export class LivePanel {
     this.picture.element.hidden = Boolean(title);
   }
 
+  // With null, the next card is taken as news whatever it says.
   onCard(card) {
+    if (card === null) return void (this.state = null);
     this.current = card?.current_run;
     const last = card?.recent.at(-1);
     const state = JSON.stringify([this.current, card?.state, last]);

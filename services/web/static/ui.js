@@ -60,7 +60,9 @@ export const link = (instrument, run) => h("a", { href: `#/${path(instrument, ru
 
 export async function request(route, method = "GET", content = undefined) {
   const headers = { "Content-Type": "application/json" };
-  const response = await fetch(route, { method, headers, body: JSON.stringify(content) });
+  const response = await fetch(route, { method, headers, body: JSON.stringify(content) }).catch((error) => {
+    throw Object.assign(error, { isOffline: method === "GET" });
+  });
   const body = await response.json().catch(() => ({}));
   if (!response.ok) throw new Error(typeof body.detail === "string" ? body.detail : response.statusText);
   return Object.defineProperty(body, "totalCount", { value: Number(response.headers.get("X-Total-Count")) });
