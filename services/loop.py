@@ -1,5 +1,6 @@
 """A thread that repeats one step of work for days."""
 
+import gc
 import logging
 import threading
 import time
@@ -71,3 +72,8 @@ def cause_of(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     is_ours = type(error).__module__.startswith("streamer.")
     return " ".join((str(error) if is_ours else f"{type(error).__name__}: {error}").split())
+
+
+def collect_seldom() -> None:
+    """At its default pace, the garbage collector slows the loading of libraries."""
+    gc.set_threshold(100_000)

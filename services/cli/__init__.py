@@ -1,5 +1,6 @@
 """The `streamer` command. Commands import what they need when they run, so that `--help` is instant."""
 
+import gc
 import os
 import sqlite3
 import sys
@@ -12,6 +13,7 @@ import typer
 import streamer
 from streamer.errors import SettingsError, StreamerError
 
+from ..loop import collect_seldom
 from . import check, compare, demo, inspect, keys, process, reference, replay, serve, simulate
 from .output import complain
 
@@ -49,6 +51,7 @@ def main() -> None:
     # The work is spread over processes; threads inside BLAS would only compete with them.
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    collect_seldom()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
@@ -64,4 +67,6 @@ def main() -> None:
         # It is still compiling, which cannot be interrupted and must not outlive the interpreter.
         sys.stdout.flush()
         os._exit(status if isinstance(status, int) else 0)
+    # Taking numba and scipy apart object by object would take half a second.
+    gc.freeze()
     sys.exit(status)

@@ -15,6 +15,8 @@ from typing import Any
 
 from streamer.errors import StreamerError
 
+from ..loop import collect_seldom
+
 
 class WorkerLost(StreamerError):
     """The process died or was ended for taking too long."""
@@ -25,6 +27,7 @@ def live_for_parent(is_background: bool = False) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(getattr(signal, "SIGBREAK", signal.SIGINT), signal.SIG_IGN)
     warnings.simplefilter("ignore")
+    collect_seldom()
     if is_background and hasattr(os, "nice"):
         os.nice(5)
     parent = multiprocessing.parent_process()
