@@ -12,7 +12,7 @@ from playwright.sync_api import sync_playwright
 from streamer.simulate import Conditions, Design, SimulatedRun
 
 RUNS = 2000
-DESIGN = Design(duration_s=5400, compounds=8500, sigma2_periods=0.003, sigma1_periods=0.55)
+DESIGN = Design(duration_s=6000, compounds=11000, sigma2_periods=0.003, sigma1_periods=0.55)
 
 
 def multiply_runs(database, run_id):

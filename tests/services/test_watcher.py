@@ -117,7 +117,9 @@ def test_a_restart_takes_up_the_open_run_and_repeats_no_other(tmp_path, text):
     with serving(folder / "results", "--watch", folder, "--quiet-time", 600) as served:
         served.compounds("done")
         append(folder / "open.csv", text[:300_000])
-        done = served.result("done", where=lambda run: not run["end"]["provisional"])
+        served.result("done", where=lambda run: not run["end"]["provisional"])
+        # The file is written a moment before the store has it.
+        (done,) = served.get("/api/runs")
         served.kill()
         append(folder / "open.csv", text[300_000:])
         shutil.copyfile(folder / "done.csv", tmp_path / "copy")
