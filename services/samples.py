@@ -46,7 +46,7 @@ def read_sheet(path: Path) -> dict[str, dict[str, str]]:
             rows = list(csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True))
         except csv.Error as error:
             raise SettingsError(f"{path}: not a CSV file: {error}") from None
-        rows = [[cell.strip() for cell in row] for row in rows]
+        rows = [[cell.replace("\0", "").strip() for cell in row] for row in rows]
         line = next((n for n, row in enumerate(rows) if "run" in map(str.casefold, row)), None)
         if line is not None:
             headers.append((len(rows[line]), line, rows))

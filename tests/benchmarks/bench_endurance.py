@@ -94,7 +94,10 @@ def soak(folder):
             eventually(lambda: is_idle(served), 600)
             if turn in (6, 21, 42, 63):
                 megabytes, handles = footprint(served.process.pid)
-                print(f"| {len(served.get('/api/runs'))} | {megabytes:.0f} MB | {handles} |", flush=True)
+                print(
+                    f"| {len(list(served.out.glob('runs/*/*/run.json')))} | {megabytes:.0f} MB | {handles} |",
+                    flush=True,
+                )
 
 
 def main():
