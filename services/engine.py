@@ -5,14 +5,14 @@ from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from .config import Config
+from .context import Hub
 from .finalizer.executors import dask_client
 from .finalizer.scheduler import Finalizer
-from .hub import Hub
-from .intake import OpenRun
+from .ingest.intake import OpenRun
 from .loop import Loop
-from .records import Ending, Stage
+from .methods.config import Config
 from .reports.pages import write_run_page
+from .store.records import Ending, Stage
 
 STOP_WAIT_S = 5.0
 
@@ -28,7 +28,7 @@ class Engine:
                 OpenRun(hub, run).stop(Ending(status="failed", reason=reason))
         # The workers start first, to load their libraries while this process loads numba.
         self.finalizer = Finalizer(hub, is_serving)
-        from .processor import Processor
+        from .live.processor import Processor
 
         self.processor = Processor(hub)
         hub.listeners.append(partial(write_run_page, hub))

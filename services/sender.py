@@ -16,8 +16,8 @@ from numpy.typing import ArrayLike
 
 from streamer.errors import StreamerError
 
-from .protocol import encode, sparse_frames
-from .sockets import open_socket
+from .transport.protocol import encode, sparse_frames
+from .transport.sockets import open_socket
 
 IN_FLIGHT = 32
 MESSAGE_BYTES = 1 << 20

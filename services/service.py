@@ -8,14 +8,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from .config import Config
-from .delivery import delivery_loops
+from .alerts.delivery import delivery_loops
 from .engine import Engine
-from .keys import http_token
-from .publisher import Publisher
-from .sockets import admitting
+from .methods.config import Config
 from .sources.feed import FeedSource
 from .sources.watcher import Watcher
+from .transport.keys import http_token
+from .transport.publisher import Publisher
+from .transport.sockets import admitting
 from .web.server import WebServer, listen
 
 log = logging.getLogger(__name__)

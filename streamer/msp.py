@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .errors import InputError
-from .formats.lines import Lines
 from .formats.reader import readable
+from .formats.text.lines import Lines
 
 BASE_PEAK = 999
 MOST_NAME_CHARS, MOST_COMMENT_CHARS = 511, 1023

@@ -1,13 +1,13 @@
 """Simulated sequences through the service's own stages, one after the other, without its processes."""
 
-from streamer.services.config import Config
-from streamer.services.finalizer.briefing import verdict_job
+from streamer.services.context import Hub
 from streamer.services.finalizer.results import close_run, publish_verdict
 from streamer.services.finalizer.verdict import judge
-from streamer.services.follower import Follower
-from streamer.services.hub import Hub
-from streamer.services.intake import start_run
-from streamer.services.records import Ending, Header, Stage
+from streamer.services.finalizer.verdict_inputs import verdict_job
+from streamer.services.ingest.intake import start_run
+from streamer.services.live.follower import Follower
+from streamer.services.methods.config import Config
+from streamer.services.store.records import Ending, Header, Stage
 
 from streamer.simulate import Design, SimulatedRun
 from streamer.simulate.sequence import plan_sequence

@@ -11,7 +11,7 @@ def check(
 ) -> None:
     """Check a config, its folders and its ports before the service starts."""
     from ..names import printable
-    from ..preflight import findings
+    from .preflight import findings
 
     has_failed = False
     for status, subject, text in findings(config, out, min_free_gb):

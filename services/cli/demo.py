@@ -22,7 +22,7 @@ def demo(
     import sys
     import tempfile
 
-    from ..demo import run_demo
+    from .demo_sequence import run_demo
 
     start_logging(logging.ERROR)
     folder = out or Path(tempfile.mkdtemp(prefix="gcxgc-demo-"))

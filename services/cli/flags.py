@@ -8,7 +8,7 @@ from typer import Argument, Option
 from streamer.errors import SettingsError
 
 if TYPE_CHECKING:
-    from ..config import Config, Reading
+    from ..methods.config import Config, Reading
 
 Paths = Annotated[
     list[Path], Argument(metavar="PATH...", help="Files, .D folders, or folders of them.", readable=False)
@@ -71,7 +71,7 @@ def reading_from(
     signal: str | None,
     mass_bin: float | None,
 ) -> "Reading":
-    from ..config import Reading
+    from ..methods.config import Reading
 
     axis = {"rate_hz": rate, "start_s": start, "time_unit": time_unit}
     return from_flags(Reading, **axis, decimal=decimal, signal=signal, mass_bin=mass_bin)
@@ -81,7 +81,7 @@ def with_method_flags(
     config: "Config", method: Path | None, period: float | None, phase: float | None, samples: Path | None
 ) -> "Config":
     """The flags set the default method."""
-    from ..config import DEFAULT, load_method
+    from ..methods.config import DEFAULT, load_method
 
     chosen = load_method(method) if method else config.method(DEFAULT)
     modulation = from_flags(type(chosen.modulation), dict(chosen.modulation), period_s=period, phase_s=phase)

@@ -25,7 +25,7 @@ def inspect(
     from streamer.live.period import PeriodEstimator
 
     from ..names import printable
-    from ..tables import plain
+    from ..store.tables import plain
 
     reader = open_run(
         path, flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin).read_options(period)

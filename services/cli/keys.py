@@ -9,7 +9,7 @@ def keys(
     client: Annotated[str, Option(metavar="NAME", help="A sender or subscriber to admit.")] = "instrument",
 ) -> None:
     """Make the CURVE keys and the HTTP token for use off loopback."""
-    from ..keys import TOKEN, make_keys
+    from ..transport.keys import TOKEN, make_keys
 
     folder = make_keys(out, client)
     print(

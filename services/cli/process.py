@@ -37,11 +37,11 @@ def process(
 
     from streamer.files import write_whole
 
-    from ..batch import expand, process_files
-    from ..config import DEFAULT, Config
     from ..engine import Engine
+    from ..methods.config import DEFAULT, Config
     from ..names import printable, safe_name
     from ..reports.pages import sequence_page
+    from .batch import expand, process_files
 
     reading = flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin)
     config = flags.with_method_flags(

@@ -19,10 +19,10 @@ def reference(
     instrument: flags.Instrument = "default",
 ) -> None:
     """Set a new reference and baseline period, as after maintenance; or list those so far."""
-    from ..folders import Folders
+    from ..methods.references import describe_series, most_similar_run, set_reference
     from ..names import printable, safe_name
-    from ..references import describe_series, most_similar_run, set_reference
     from ..store import Store
+    from ..store.folders import Folders
 
     if sum((run is not None, take_next, most_similar)) > 1:
         raise SettingsError("give one of RUN, --next and --most-similar")
@@ -57,9 +57,9 @@ def alkanes(
     from streamer.chromatogram import Chromatogram
     from streamer.errors import InputError
 
-    from ..folders import Folders
     from ..names import safe_name
     from ..store import Store
+    from ..store.folders import Folders
 
     folders = Folders.existing(out)
     found = Store(folders.database).runs.named(safe_name(instrument), run)
@@ -76,8 +76,8 @@ def notify(config: Annotated[Path, Option(metavar="FILE", help="The service's co
     """Send a test message to every channel in the config."""
     from typer import Exit
 
-    from ..config import load_config
-    from ..delivery import channels
+    from ..alerts.delivery import channels
+    from ..methods.config import load_config
     from .output import complain
 
     if not (found := channels(load_config(config).notify)):

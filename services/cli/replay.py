@@ -27,9 +27,9 @@ def replay(
     mass_bin: flags.MassBin = None,
 ) -> None:
     """Play runs as an instrument would."""
-    from ..batch import expand
     from ..names import printable
-    from ..replay import replay_to_feed, replay_to_folder
+    from .batch import expand
+    from .playback import replay_to_feed, replay_to_folder
 
     options = flags.reading_from(rate, start, time_unit, decimal, signal, mass_bin).read_options(period)
     failures = 0

@@ -39,7 +39,7 @@ def serve(
 ) -> None:
     """Process runs as they are acquired, from folders and feeds."""
     from .. import service
-    from ..config import Config, Feed, Subscription, Watch, load_config
+    from ..methods.config import Config, Feed, Subscription, Watch, load_config
 
     guards: dict[str, Any] = ({"key_folder": keys.absolute()} if keys else {}) | (
         {"insecure": True} if insecure else {}

@@ -33,7 +33,7 @@ def simulate(
     from streamer.simulate import Design
     from streamer.simulate.sequence import parse_fault, plan_sequence
 
-    from ..simulated_files import write_sequence
+    from .simulated_files import write_sequence
 
     base = dict(validated(Design, read_toml(design), str(design))) if design else {}
     if sample == "jet-fuel" and not design:

@@ -4,7 +4,7 @@ from streamer.compare.study import compare
 from streamer.errors import SettingsError
 from streamer.files import write_whole
 
-from ..tables import csv_bytes
+from ..store.tables import csv_bytes
 from .loading import load, select
 from .planning import Request, plan
 from .report import report_html

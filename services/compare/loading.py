@@ -13,11 +13,11 @@ from streamer.compare.samples import Sample, aligned_sample
 from streamer.errors import InputError, SettingsError
 
 from ..finalizer.resolve import COMPOUNDS_FILE
-from ..folders import Folders
+from ..methods.sample_sheet import SampleSheet, read_sheet
 from ..names import safe_name
-from ..records import Run
-from ..samples import SampleSheet, read_sheet
 from ..store import Store
+from ..store.folders import Folders
+from ..store.records import Run
 
 LEAST_RUNS = 3
 

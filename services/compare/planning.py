@@ -12,7 +12,7 @@ from streamer.compare.prepare import Scaling
 from streamer.compare.study import Plan
 from streamer.errors import SettingsError
 
-from ..samples import SampleSheet
+from ..methods.sample_sheet import SampleSheet
 from .loading import Selection, some
 
 MOST_NUMBERED_CLASSES = 4

@@ -8,7 +8,7 @@ from jinja2 import Environment, StrictUndefined
 
 import streamer
 
-from ..records import now
+from ..store.records import now
 from .pictures import pictures
 from .results import Columns, Outcome, findings, hit_columns, run_columns
 

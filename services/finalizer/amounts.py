@@ -10,7 +10,7 @@ from streamer.quantify.amounts import Amounts, Entry, Recovery, Results
 from streamer.quantify.windows import add_modelled_readings
 
 from ..store.readings import Stored
-from ..tables import csv_bytes, plain
+from ..store.tables import csv_bytes, plain
 
 
 class Written(NamedTuple):

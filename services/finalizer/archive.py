@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from ..hub import Hub
-from ..journal import JournalReader
-from ..records import Run
+from ..context import Hub
+from ..ingest.journal import JournalReader
+from ..store.records import Run
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from streamer.chromatogram import Chromatogram
 
-from ..records import Run
+from ..store.records import Run
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ import streamer
 from streamer.peaks import PEAK_DTYPE
 from streamer.qc.alerts import Alert, SampleType, verdict_of
 
-from ..records import Run, now
-from ..tables import csv_bytes, peak_columns
+from ..store.records import Run, now
+from ..store.tables import csv_bytes, peak_columns
 from .verdict import Judgement
 
 SCHEMA = 1

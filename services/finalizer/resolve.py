@@ -14,9 +14,9 @@ from streamer.msp import msp_records
 from streamer.quantify.targets import Place, Reading, find_targets
 from streamer.quantify.windows import save_windows
 
-from ..journal import JournalReader
-from ..records import Run
-from ..tables import csv_bytes
+from ..ingest.journal import JournalReader
+from ..store.records import Run
+from ..store.tables import csv_bytes
 from .executors import spread
 from .verdict import placed_columns
 

@@ -9,8 +9,8 @@ from streamer.qc.alerts import Alert, verdict_of
 from streamer.qc.case import Norms
 from streamer.qc.rules import recovery_outcome
 
-from ..hub import Hub
-from ..records import Run, Stage
+from ..context import Hub
+from ..store.records import Run, Stage
 from .amounts import Written, rows_csv
 from .report import run_report
 from .resolve import Resolved

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ..hub import Hub
+from ..context import Hub
 from ..loop import Loop, cause_of
-from ..records import Run, Stage
+from ..store.records import Run, Stage
 from . import present, resolve, verdict
+from .amounts_updater import Settler
 from .archive import ArchiveJob, archive, delete_old_raw_data
-from .briefing import judged_folder, verdict_job
 from .present import PresentJob
 from .report import failure
 from .resolve import ResolveJob
 from .results import close_run, publish_compounds, publish_files, publish_verdict
-from .settler import Settler
 from .verdict import VerdictJob
+from .verdict_inputs import judged_folder, verdict_job
 from .worker import Worker
 
 log = logging.getLogger(__name__)

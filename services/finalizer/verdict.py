@@ -20,10 +20,10 @@ from streamer.quantify.amounts import Amounts, Entry
 from streamer.quantify.groups import group_rows
 from streamer.quantify.targets import expected_places, find_targets
 
-from ..journal import JournalReader
-from ..records import Run
+from ..ingest.journal import JournalReader
 from ..store.readings import Stored
-from ..tables import csv_bytes, peak_columns, plain
+from ..store.records import Run
+from ..store.tables import csv_bytes, peak_columns, plain
 from .amounts import Written, written
 
 REPROCESSED = "reprocessed"

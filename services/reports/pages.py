@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any
 import streamer
 
 from ..loop import cause_of
-from ..records import now
-from ..references import control_charts
+from ..methods.references import control_charts
 from ..store import Store
-from ..tables import read_columns
+from ..store.records import now
+from ..store.tables import read_columns
 
 if TYPE_CHECKING:
     from jinja2 import Environment
 
-    from ..hub import Event, Hub
+    from ..context import Event, Hub
 
 log = logging.getLogger(__name__)
 

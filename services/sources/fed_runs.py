@@ -9,13 +9,13 @@ from streamer.errors import InputError
 from streamer.qc.alerts import Alert
 from streamer.timing import Timing
 
-from ..config import DEFAULT, Feed
-from ..hub import Hub
-from ..intake import OpenRun, retake_run, start_run
-from ..journal import VALUES_PER_RECORD
+from ..context import Hub
+from ..ingest.intake import OpenRun, retake_run, start_run
+from ..ingest.journal import VALUES_PER_RECORD
+from ..methods.config import DEFAULT, Feed
 from ..names import printable, safe_name
-from ..protocol import Scans, Start, Stop
-from ..records import Ending, Header, Run, Stage
+from ..store.records import Ending, Header, Run, Stage
+from ..transport.protocol import Scans, Start, Stop
 
 MAX_OPEN_RUNS = 256
 MAX_GAP_S = 4 * 3600.0

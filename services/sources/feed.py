@@ -9,12 +9,12 @@ import zmq
 
 from streamer.errors import InputError, StreamerError
 
-from ..config import Feed, Subscription
-from ..hub import Hub
+from ..context import Hub
 from ..loop import Loop, cause_of
+from ..methods.config import Feed, Subscription
 from ..names import printable
-from ..protocol import encode, parse
-from ..sockets import open_socket
+from ..transport.protocol import encode, parse
+from ..transport.sockets import open_socket
 from .fed_runs import FedRuns, Gap
 
 log = logging.getLogger(__name__)

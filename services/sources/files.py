@@ -10,11 +10,11 @@ from typing import Literal
 from streamer.errors import InputError
 from streamer.formats import RUN_SUFFIXES, Reader, ReadOptions, open_run, run_name
 
-from ..config import DEFAULT
-from ..hub import Hub
-from ..intake import OpenRun, retake_run, start_run
+from ..context import Hub
+from ..ingest.intake import OpenRun, retake_run, start_run
+from ..methods.config import DEFAULT
 from ..names import printable, safe_name
-from ..records import Ending, Header, Run
+from ..store.records import Ending, Header, Run
 
 log = logging.getLogger(__name__)
 

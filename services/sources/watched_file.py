@@ -9,11 +9,11 @@ import numpy as np
 from streamer.errors import InputError
 from streamer.formats import Incomplete, Reader, Rewritten, open_run, run_name
 
-from ..config import Watch
-from ..hub import Hub
-from ..intake import OpenRun, retake_run, start_run
-from ..records import Ending, Run
+from ..context import Hub
+from ..ingest.intake import OpenRun, retake_run, start_run
+from ..methods.config import Watch
 from ..store.ledger import Entry
+from ..store.records import Ending, Run
 from .files import failed_ending, file_ending, file_header
 from .identity import Look, fingerprint
 

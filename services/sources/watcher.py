@@ -15,13 +15,13 @@ from watchdog.observers import Observer
 
 from streamer.errors import SettingsError
 
-from ..config import Watch
-from ..hub import Hub
-from ..intake import OpenRun
+from ..context import Hub
+from ..ingest.intake import OpenRun
 from ..loop import Loop
+from ..methods.config import Watch
 from ..names import printable, safe_name
-from ..records import Ending, Stage
 from ..store.ledger import Entry
+from ..store.records import Ending, Stage
 from .files import find_runs, natural_order
 from .identity import Look, fingerprint
 from .watched_file import WatchedFile

@@ -5,8 +5,8 @@ from typing import Any
 
 from streamer.qc.alerts import Alert
 
-from ..records import now
 from .database import Database
+from .records import now
 
 COLUMNS = "instrument, name AS run, rule, severity, message, at_s, raised_at, alerts.id"
 STANDING = "FROM alerts JOIN runs ON runs.id = run_id WHERE withdrawn_at IS NULL"

@@ -3,8 +3,8 @@
 import time
 from typing import NamedTuple
 
-from ..records import now
 from .database import Database
+from .records import now
 
 COMMAND = "command"
 """The channel of the command that is run on `fail`."""

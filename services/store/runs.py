@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from pydantic import BaseModel
 
 from ..names import safe_name
-from ..records import Header, Run, Stage, now
 from .database import Database
+from .records import Header, Run, Stage, now
 
 JSON_COLUMNS = ("header", "ending", "folding", "report")
 

@@ -6,8 +6,8 @@ from pydantic import BaseModel
 
 from streamer.qc.case import Norms
 
-from ..records import now
 from .database import Database
+from .records import now
 
 SAME_PERIOD = 0.005
 """Runs whose periods differ by a greater share are not of one method."""

@@ -11,9 +11,9 @@ import streamer
 from streamer.errors import StreamerError
 from streamer.settings import Settings
 
-from ..config import DEFAULT
 from ..engine import Engine
-from ..references import control_charts, describe_series, set_reference
+from ..methods.config import DEFAULT
+from ..methods.references import control_charts, describe_series, set_reference
 from .dashboard import page_routes, run_routes
 from .guard import Guard
 from .metrics import Metrics

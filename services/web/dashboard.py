@@ -14,10 +14,10 @@ from fastapi.responses import FileResponse, HTMLResponse, StreamingResponse
 from streamer.settings import Settings
 
 from ..engine import Engine
-from ..method_store import DRAWN, method_file, save_drawn
-from ..records import Run
+from ..methods.saved import DRAWN, method_file, save_drawn
 from ..reports.pages import sequence_page
-from ..tables import read_columns
+from ..store.records import Run
+from ..store.tables import read_columns
 from . import views
 
 STATIC = Path(__file__).with_name("static")

@@ -7,7 +7,7 @@ from fastapi import Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..keys import is_loopback
+from ..transport.keys import is_loopback
 
 COOKIE = "gcxgc_token"
 MAX_BODY_BYTES = 1 << 20

@@ -15,8 +15,8 @@ from streamer.qc.drift import limits_s
 from ..engine import Engine
 from ..finalizer.scheduler import KINDS
 from ..names import safe_name
-from ..records import Run, Stage
 from ..sources.feed import FeedSource
+from ..store.records import Run, Stage
 from ..store.runs import Summary
 
 LOOKBACK_RUNS = 200

@@ -8,8 +8,8 @@ import uvicorn
 from streamer.errors import SettingsError
 
 from ..engine import Engine
-from ..keys import is_loopback
 from ..loop import Loop
+from ..transport.keys import is_loopback
 from .app import make_app
 
 

@@ -14,12 +14,12 @@ from streamer.errors import InputError
 from streamer.overview import colour_range, overview, pooled, pooling
 from streamer.timing import Timing
 
+from ..context import Hub
 from ..engine import Engine
 from ..finalizer.resolve import COMPOUNDS_FILE
-from ..hub import Hub
-from ..live_view import LiveView
-from ..records import Run, Stage
-from ..tables import plain
+from ..live.view import LiveView
+from ..store.records import Run, Stage
+from ..store.tables import plain
 
 LIVE_COLUMNS = 400
 LIVE_ROWS_AT_A_TIME = 300

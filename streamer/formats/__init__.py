@@ -1,8 +1,8 @@
 """Readers for the files that instruments write: one module a format, one interface for all."""
 
-from .lines import read_text
 from .opening import RUN_SUFFIXES, open_run, run_name, signal_file
 from .reader import Incomplete, PeakTable, Reader, ReadOptions, Rewritten, RunInfo
+from .text.lines import read_text
 
 __all__ = [
     "RUN_SUFFIXES",

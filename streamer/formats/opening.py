@@ -9,9 +9,9 @@ from importlib import import_module
 from pathlib import Path
 
 from ..errors import InputError
-from .lines import encoding_of, is_text
-from .peak_table import PeakTableReader, find_header
 from .reader import Incomplete, Reader, ReadOptions, choose_signal, read_bytes, readable
+from .text.lines import encoding_of, is_text
+from .text.peak_table import PeakTableReader, find_header
 
 RUN_SUFFIXES = frozenset(
     {".csv", ".tsv", ".txt", ".dat", ".asc", ".arw", ".cdf", ".nc", ".ch", ".ms", ".uv", ".dx", ".mzml", ".d"}
@@ -24,10 +24,10 @@ NO_OPTIONS = ReadOptions()
 # How a file starts, and its reader's module and name. Modules load on use. Any other text is a table.
 READERS = {
     rb"CDF[\x01\x02\x05]|\x89HDF\r\n": ("andi", "AndiReader"),
-    rb"\x03(130|179|181)": ("agilent", "ChReader"),
-    rb"\x012\0\0": ("agilent_spectra", "MsReader"),
-    rb"\x03131": ("agilent_spectra", "UvReader"),
-    rb"PK\x03\x04": ("openlab", "open_dx"),
+    rb"\x03(130|179|181)": ("agilent.signal", "ChReader"),
+    rb"\x012\0\0": ("agilent.spectra", "MsReader"),
+    rb"\x03131": ("agilent.spectra", "UvReader"),
+    rb"PK\x03\x04": ("agilent.openlab", "open_dx"),
     rb"(?s)(\xef\xbb\xbf)?\s*(?=<).{0,2000}<(\w+:)?(indexed)?mzML": ("mzml", "MzmlReader"),
 }
 REFUSALS = {
@@ -102,7 +102,7 @@ def _open_file(path: Path, options: ReadOptions, growing: bool) -> Reader:
 def _recognise(path: Path, head: bytes) -> Callable[[Path, ReadOptions, bool], Reader]:
     found = next((reader for start, reader in READERS.items() if re.match(start, head)), None)
     if not found and path.suffix.lower() == ".ms" and head.startswith(bytes(4)):
-        found = "agilent_spectra", "MsReader"  # an interrupted run may leave the header blank
+        found = "agilent.spectra", "MsReader"  # an interrupted run may leave the header blank
     for start, refusal in REFUSALS.items():
         if not found and re.match(start, head):
             raise InputError(f"{path}: {refusal}")
@@ -110,5 +110,5 @@ def _recognise(path: Path, head: bytes) -> Callable[[Path, ReadOptions, bool], R
         raise InputError(f"{path}: not a chromatogram: neither text, ANDI netCDF, mzML nor an Agilent file")
     if not found and find_header(re.sub(r"\r\n?", "\n", head.decode(encoding_of(head), "replace"))):
         return PeakTableReader
-    module, name = found or ("text", "open_text")
+    module, name = found or ("text.delimited", "open_text")
     return getattr(import_module(f".{module}", __package__), name)

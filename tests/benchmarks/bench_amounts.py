@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from streamer.services.config import load_method
+from streamer.services.methods.config import load_method
 from truth import isolated
 
 from streamer.align.alignment import Alignment, align

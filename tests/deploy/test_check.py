@@ -2,10 +2,10 @@ import socket
 
 import pytest
 from harness import free_port, streamer
-from streamer.services.folders import Folders
-from streamer.services.keys import make_keys
-from streamer.services.preflight import findings
+from streamer.services.cli.preflight import findings
 from streamer.services.store import Store
+from streamer.services.store.folders import Folders
+from streamer.services.transport.keys import make_keys
 
 
 @pytest.fixture

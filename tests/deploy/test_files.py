@@ -10,7 +10,7 @@ import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from streamer.services.cli import app
-from streamer.services.config import load_config
+from streamer.services.methods.config import load_config
 from typer.main import get_command
 
 

@@ -18,8 +18,8 @@ import yaml
 from harness import SMALL, RawFeed, eventually, free_port, serving, write_run
 from prometheus_client.parser import text_string_to_metric_families
 from streamer.services import loop
-from streamer.services.config import load_config
-from streamer.services.references import set_reference
+from streamer.services.methods.config import load_config
+from streamer.services.methods.references import set_reference
 from streamer.services.service import running
 
 from streamer.simulate import Conditions, SimulatedRun

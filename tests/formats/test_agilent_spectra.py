@@ -7,7 +7,8 @@ import pytest
 from shared_data import shared
 
 from streamer.errors import InputError
-from streamer.formats import Incomplete, Rewritten, open_run, openlab
+from streamer.formats import Incomplete, Rewritten, open_run
+from streamer.formats.agilent import openlab
 
 VENDOR = "data/formats/vendor"
 

@@ -6,7 +6,7 @@ from shared_data import shared
 
 from streamer.errors import InputError
 from streamer.formats import open_run
-from streamer.formats.peak_table import table_period_s
+from streamer.formats.text.peak_table import table_period_s
 
 
 def test_a_blob_table_is_read_in_seconds_and_in_order():

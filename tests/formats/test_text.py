@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from streamer.errors import InputError
-from streamer.formats import Incomplete, ReadOptions, Rewritten, lines, open_run, read_text
+from streamer.formats import Incomplete, ReadOptions, Rewritten, open_run, read_text
+from streamer.formats.text import lines
 
 VALUES = np.random.default_rng(0).normal(900, 900, 600).round(2)
 TIMES_S = 120 + np.arange(600) / 50

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from harness import rules
 from sequences import DESIGN, Lab
-from streamer.services.references import control_charts, set_reference
+from streamer.services.methods.references import control_charts, set_reference
 from truth import isolated
 
 from streamer.qc.alerts import sample_type_in

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from streamer.services.config import load_method
+from streamer.services.methods.config import load_method
 from truth import isolated
 
 from streamer.align.alignment import Alignment, align

@@ -2,7 +2,7 @@ import sqlite3
 from pathlib import Path
 
 import pytest
-from streamer.services.config import load_config, load_method
+from streamer.services.methods.config import load_config, load_method
 from streamer.services.names import safe_name
 from streamer.services.store import Store
 

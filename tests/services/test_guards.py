@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 import zmq
 from harness import SMALL, RawFeed, Served, eventually, free_port, serving, streamer
-from streamer.services.protocol import Scans, parse, sparse_frames
 from streamer.services.sender import FeedError, Sender
+from streamer.services.transport.protocol import Scans, parse, sparse_frames
 
 from streamer.errors import InputError
 from streamer.formats import open_run

@@ -1,5 +1,5 @@
 import numpy as np
-from streamer.services.journal import JournalReader, JournalWriter
+from streamer.services.ingest.journal import JournalReader, JournalWriter
 
 
 def blocks():

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 from harness import SMALL, eventually, write_run
 from shared_data import shared
-from streamer.services.config import Config, Watch
-from streamer.services.hub import Hub
-from streamer.services.journal import JournalReader
+from streamer.services.context import Hub
+from streamer.services.ingest.journal import JournalReader
+from streamer.services.methods.config import Config, Watch
 from streamer.services.sources import watched_file
 from streamer.services.sources.watcher import Watcher
 

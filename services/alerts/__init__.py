@@ -1,0 +1,1 @@
+"""Raising and withdrawing alerts, and telling people of them."""

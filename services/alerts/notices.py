@@ -1,0 +1,74 @@
+"""What people are told: one message when a condition begins or worsens, and one when it clears."""
+
+import hashlib
+import json
+from collections.abc import Collection
+from typing import Any
+
+from streamer.qc.alerts import Alert
+
+from ..methods.config import Notify
+from ..store import Store
+from ..store.outbox import COMMAND, Condition
+from ..store.records import Run, now
+
+
+def channel_of(url: str) -> str:
+    """A name for a URL that keeps its password out of the store and the log."""
+    return f"{url.partition(':')[0]}#{hashlib.sha256(url.encode()).hexdigest()[:8]}"
+
+
+class Notices:
+    """Call these inside the transaction that changes the alert, so that neither is kept without the other."""
+
+    def __init__(self, store: Store, settings: Notify) -> None:
+        self._store, self._settings = store, settings
+
+    def _tell(self, kind: str, title: str, body: str) -> None:
+        for url in self._settings.urls:
+            self._store.outbox.add(channel_of(url), kind, title, body)
+
+    def raised(self, run: Run, alert: Alert) -> None:
+        known = self._store.conditions.of(run.instrument).get(alert.rule)
+        # Old files, and old runs that are judged again, say nothing about the instrument today.
+        if run.header.is_backlog or self._is_past(run):
+            return
+        is_news = known is None or (known.severity, alert.severity) == ("warn", "fail")
+        condition = known or Condition(run.instrument, alert.rule, alert.severity, run.id, run.id, now())
+        severity = alert.severity if is_news else condition.severity
+        self._store.conditions.put(
+            condition._replace(severity=severity, last_run_id=max(run.id, condition.last_run_id))
+        )
+        if is_news:
+            when = "" if alert.at_s is None else f", {alert.at_s / 60:.1f} min into the run"
+            title = f"{run.instrument}: {alert.rule} ({alert.severity})"
+            self._tell(alert.severity, title, f"Run {run.name}{when}: {alert.message}")
+
+    def cleared(self, run: Run, rules: Collection[str]) -> None:
+        for rule, condition in self._store.conditions.of(run.instrument).items():
+            if rule in rules and run.id >= condition.last_run_id and not run.header.is_backlog:
+                self._store.conditions.remove(condition)
+                self._tell(
+                    "clear", f"{run.instrument}: {rule} has cleared", f"Run {run.name} is within the limits."
+                )
+
+    def withdrawn(self, run: Run, rule: str) -> None:
+        """Only a condition that rests on this run alone ends with its alert."""
+        condition = self._store.conditions.of(run.instrument).get(rule)
+        if condition and condition.first_run_id == run.id:
+            self.cleared(run, {rule})
+
+    def judged(self, run: Run, report: dict[str, Any]) -> None:
+        is_final_fail = report["verdict"] == "fail" and not report["end"]["provisional"]
+        # A stray file in the folder is no reason to stop a sequence.
+        is_run = run.header.format is not None
+        if (
+            self._settings.on_fail
+            and is_final_fail
+            and is_run
+            and not (run.header.is_backlog or self._is_past(run))
+        ):
+            self._store.outbox.add(COMMAND, "fail", run.label, json.dumps(report), once=f"fail {run.id}")
+
+    def _is_past(self, run: Run) -> bool:
+        return run.report is not None and self._store.runs.count_judged_after(run) > 1

@@ -1,0 +1,66 @@
+"""`streamer process`: the engine, with finished files as its source."""
+
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from streamer.errors import InputError, StreamerError
+from streamer.formats import ReadOptions, run_name
+
+from ..engine import Engine
+from ..sources.files import find_runs, natural_order, take_file
+from ..store.records import Run, Stage
+
+MAX_WAITING = 3
+"""Runs that wait for deconvolution; each holds a working copy of its scans on disk."""
+
+
+def expand(paths: list[Path]) -> list[Path]:
+    """A folder stands for the runs in it, by name. Windows shells leave wildcards to us."""
+    runs = []
+    for path in paths:
+        inside = []
+        if path.is_dir() and path.suffix.lower() != ".d":
+            inside = list(find_runs(path, deep=False))
+        elif not path.exists() and {"*", "?"} & set(path.name):
+            inside = list(path.parent.glob(path.name))
+        runs += sorted(inside, key=natural_order) or [path]
+    return runs
+
+
+def _wait(engine: Engine, is_done: Callable[[], bool]) -> None:
+    while not is_done():
+        if failing := [loop.name for loop in engine.loops if not loop.healthy]:
+            raise StreamerError(
+                f"the {failing[0]} cannot go on; what is unfinished is kept for the next start"
+            )
+        time.sleep(0.01)
+
+
+def process_files(
+    engine: Engine, paths: list[Path], instrument: str, options: ReadOptions, tell: Callable[[str], None]
+) -> Iterator[Run | InputError]:
+    """Each run as soon as it is judged. It ends when all are deconvolved, and their amounts settled."""
+    runs = engine.hub.store.runs
+    for path in paths:
+        name = run_name(path)
+        _wait(
+            engine, lambda: runs.count_ended_at(Stage.JUDGED) < MAX_WAITING + engine.hub.config.runs_at_a_time
+        )
+        try:
+            run = take_file(engine.hub, instrument, path, options, tell)
+        except InputError as error:
+            yield error
+            continue
+        tell(
+            f"{name}: finding peaks"
+            if engine.processor.ready.is_set()
+            else "Loading kernels (the first time, compiling)"
+        )
+        _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE, Stage.FOLDED))
+        yield runs.get(run.id)
+    tell("Deconvolving")
+    _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE, Stage.FOLDED, Stage.JUDGED))
+    tell("Working out amounts")
+    engine.finalizer.hasten_amounts()
+    _wait(engine, lambda: not engine.hub.store.readings.unsettled())

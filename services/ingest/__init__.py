@@ -1,0 +1,1 @@
+"""Where every source hands in its runs, and the journal that keeps their scans."""

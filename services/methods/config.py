@@ -1,0 +1,168 @@
+"""The service's settings: the config file, with the command line's flags on top."""
+
+import shutil
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from streamer.formats import ReadOptions
+from streamer.formats.toml import read_toml
+from streamer.method import Method
+from streamer.settings import Location, Settings, locate, validated
+
+from ..transport.keys import is_local, is_loopback
+
+DEFAULT = "default"
+"""The name of the instrument, and of the method, where none is given."""
+
+
+class Source(Settings):
+    methods: dict[str, str] = Field(default_factory=dict)
+    """Pattern on the run's name -> a name under [methods]. The first that matches wins."""
+
+    def method_for(self, run_name: str) -> str:
+        chosen = (
+            name for pattern, name in self.methods.items() if fnmatchcase(run_name.lower(), pattern.lower())
+        )
+        return next(chosen, DEFAULT)
+
+
+class Reading(Settings):
+    """What some files do not say about themselves."""
+
+    rate_hz: float | None = Field(default=None, gt=0)
+    start_s: float | None = None
+    time_unit: Literal["s", "min", "ms"] | None = None
+    decimal: Literal[".", ","] | None = None
+    signal: str | None = None
+    mass_bin: float | None = Field(default=None, gt=0, le=1)
+
+    def read_options(self, period_s: float | None = None) -> ReadOptions:
+        """A folded matrix may need the period."""
+        return ReadOptions(**{name: getattr(self, name) for name in Reading.model_fields}, period_s=period_s)
+
+
+class Watch(Source, Reading):
+    folder: Location
+    instrument: str = Field(default=DEFAULT, min_length=1)
+    quiet_s: float = Field(default=10.0, gt=0)
+    """A file that has not grown for this long has ended, provisionally."""
+    ignore: tuple[str, ...] = ()
+    """Patterns for the names of files that are not runs."""
+
+
+class Feed(Source):
+    endpoint: str
+
+
+class Subscription(Feed):
+    instrument: str | None = Field(default=None, min_length=1)
+    """Replaces the one that the messages name."""
+    key_folder: Location | None = None
+    """A client's folder, where the publisher uses CURVE."""
+
+
+class Notify(Settings):
+    urls: tuple[str, ...] = ()
+    """Apprise URLs."""
+    on_fail: tuple[str, ...] = ()
+    """A program and its arguments. No shell reads them."""
+    on_fail_timeout_s: float = Field(default=60.0, gt=0)
+
+    @field_validator("on_fail")
+    @classmethod
+    def _program_exists(cls, command: tuple[str, ...]) -> tuple[str, ...]:
+        if command and not shutil.which(command[0]):
+            raise ValueError(f"there is no program {command[0]!r}")
+        return command
+
+
+class Config(Settings):
+    watch: tuple[Watch, ...] = ()
+    feed: Feed | None = None
+    subscribe: tuple[Subscription, ...] = ()
+    publish: str | None = None
+    http: str = "127.0.0.1:8350"
+    samples: Location | None = None
+    methods: dict[str, Method] = Field(default_factory=dict)
+    method_files: dict[str, Location] = Field(default_factory=dict)
+    """Where those methods came from that have a file."""
+    key_folder: Location | None = None
+    insecure: bool = False
+    keep_raw_days: float | None = Field(default=None, gt=0)
+    notify: Notify = Notify()
+    stall_s: float = Field(default=60.0, gt=0)
+    """A fed run that sends nothing for this long raises `stalled`."""
+    scheduler: str | None = None
+    """A Dask scheduler's address."""
+    workers: int | None = Field(default=None, ge=1, le=64)
+    job_timeout_s: float = Field(default=1800.0, gt=0)
+    log_format: Literal["plain", "json"] = "plain"
+
+    @field_validator("methods", mode="before")
+    @classmethod
+    def _read_method_files(cls, methods: Any, info: ValidationInfo) -> Any:
+        if not isinstance(methods, dict):
+            return methods
+        return {
+            name: load_method(locate(Path(method), info)) if isinstance(method, str) else method
+            for name, method in methods.items()
+        }
+
+    @field_validator("http")
+    @classmethod
+    def _is_host_and_port(cls, address: str) -> str:
+        host, _, port = address.rpartition(":")
+        if not host or not port.isdecimal() or int(port) > 65535:
+            raise ValueError(f"{address!r} is not HOST:PORT")
+        return address
+
+    @model_validator(mode="after")
+    def _methods_exist(self) -> Self:
+        for source in (*self.watch, *self.subscribe, *([self.feed] if self.feed else [])):
+            for name in set(source.methods.values()) - set(self.methods) - {DEFAULT}:
+                raise ValueError(f"a source names the method {name!r}, which is not under [methods]")
+        return self
+
+    @model_validator(mode="after")
+    def _methods_can_run(self) -> Self:
+        for method in self.methods.values():
+            method.check_available()
+        return self
+
+    @model_validator(mode="after")
+    def _is_guarded_off_loopback(self) -> Self:
+        endpoints = {"--feed": self.feed.endpoint if self.feed else None, "--publish": self.publish}
+        exposed = [
+            f"{flag} {place}"
+            for flag, place in endpoints.items()
+            if place and "://" in place and not is_local(place)
+        ]
+        exposed += [f"--http {self.http}"] * (not is_loopback(self.http.rpartition(":")[0]))
+        if exposed and not (self.key_folder or self.insecure):
+            raise ValueError(
+                f"{exposed[0]} is open to other machines: give --keys DIR (`streamer keys` makes "
+                "them), or --insecure"
+            )
+        return self
+
+    @property
+    def runs_at_a_time(self) -> int:
+        """How many are deconvolved side by side. It takes several to keep a cluster busy."""
+        return self.workers or (3 if self.scheduler else 1)
+
+    def method(self, name: str) -> Method:
+        return self.methods.get(name) or Method()
+
+
+def load_method(path: Path) -> Method:
+    return validated(Method, read_toml(path), str(path), folder=path.parent)
+
+
+def load_config(path: Path, **overrides: Any) -> Config:
+    values = read_toml(path)
+    methods = values["methods"] if isinstance(values.get("methods"), dict) else {}
+    files = {name: method for name, method in methods.items() if isinstance(method, str)}
+    return validated(Config, values | {"method_files": files} | overrides, str(path), folder=path.parent)

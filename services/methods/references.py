@@ -1,0 +1,105 @@
+"""Choosing a reference, and reading the control charts that rest on one."""
+
+import math
+from typing import Any
+
+from streamer.chromatogram import Chromatogram
+from streamer.errors import InputError
+from streamer.qc.assess import MIN_REFERENCE_PEAKS
+from streamer.qc.charts import CHARTS, chart
+
+from ..store import Store
+from ..store.folders import Folders
+from ..store.records import Run
+from ..store.series import Series
+
+CHART_RUNS = 2000
+SIMILARITY_RUNS = 50
+
+
+def _unfit(run: Run) -> str | None:
+    """A run that failed on drift is fit: after maintenance, that is the very one to choose."""
+    if not (report := run.report):
+        return "has no results yet"
+    if report["status"] != "complete":
+        return f"is {report['status']}"
+    if report["sample_type"] == "blank":
+        return "is a blank"
+    return "has too few peaks" if report["metrics"]["peaks"] < MIN_REFERENCE_PEAKS else None
+
+
+def _latest_series(store: Store, instrument: str) -> Series:
+    for run in store.runs.latest(instrument, SIMILARITY_RUNS):
+        if run.series_id:
+            return store.series.get(run.series_id)
+    raise InputError(
+        f"the instrument {instrument!r} has no results; there are: "
+        f"{', '.join(store.runs.instruments()) or 'none'}"
+    )
+
+
+def set_reference(store: Store, instrument: str, run_name: str | None, note: str) -> Series:
+    """Open a new series, on a run or else on the next usable one. Earlier verdicts stay as they are."""
+    with store.transaction():
+        like, run = _latest_series(store, instrument), None
+        if run_name is not None:
+            if not (run := store.runs.named(instrument, run_name)):
+                raise InputError(f"the instrument {instrument!r} has no run {run_name!r}")
+            if reason := _unfit(run):
+                raise InputError(f"{run.label} {reason}, so it cannot be the reference")
+            like = store.series.get(run.series_id or like.id)
+        # A run that was already under way belongs before the maintenance, unless the reference does too.
+        first_run_id = 1 + max(
+            each.id for each in store.runs.latest(instrument, SIMILARITY_RUNS) if each.report or not run
+        )
+        series = store.series.open(instrument, like.method, like.period_s, first_run_id, note)
+        series.reference_id = run.id if run else None
+        store.series.save(series)
+    return series
+
+
+def most_similar_run(store: Store, folders: Folders, instrument: str) -> Run:
+    """Of the latest series' runs, the one most like all the others."""
+    from streamer.align.similarity import most_similar
+
+    series = _latest_series(store, instrument)
+    runs = [
+        run
+        for run in store.runs.latest(instrument, SIMILARITY_RUNS)
+        if run.series_id == series.id and not _unfit(run)
+    ]
+    if len(runs) < 3:
+        raise InputError(
+            f"choosing by similarity takes at least 3 usable runs; {instrument!r} has {len(runs)}"
+        )
+    return runs[most_similar([Chromatogram.load(folders.data(run, run.judged_take)) for run in runs])[0]]
+
+
+def describe_series(store: Store, series: Series) -> dict[str, Any]:
+    reference = store.runs.get(series.reference_id).name if series.reference_id else None
+    return series.model_dump(include={"id", "instrument", "method", "period_s", "opened_at", "note"}) | {
+        "reference": reference
+    }
+
+
+def control_charts(store: Store, series: Series) -> dict[str, Any]:
+    runs, charts = store.runs.of_series(series.id, limit=CHART_RUNS), []
+    for metric, title in CHARTS.items():
+        known = [run for run in runs if math.isfinite(run.metrics.get(metric, math.nan))]
+        points = [
+            {"run": run.name, "started_at": run.started_at, "value": run.metrics[metric]} for run in known
+        ]
+        if limits := series.norms.charts.get(metric):
+            for point, judged in zip(
+                points, chart([run.metrics[metric] for run in known], limits), strict=True
+            ):
+                point.update(judged._asdict())
+        charts.append(
+            {
+                "metric": metric,
+                "title": title,
+                "limits": limits.model_dump() if limits else None,
+                "points": points,
+            }
+        )
+    return describe_series(store, series) | {"charts": charts}

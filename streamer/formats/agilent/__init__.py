@@ -1,0 +1,1 @@
+"""Agilent's binary files, and the folders and archives that hold them."""

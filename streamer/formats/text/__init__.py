@@ -1,0 +1,1 @@
+"""Delimited text: traces, folded matrices, wide tables and peak tables."""
