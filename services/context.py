@@ -1,15 +1,12 @@
-"""What the parts of a service share: settings, folders, the store, and news of what happens."""
+"""What the parts of a service share: settings, folders, the store, alerts and events."""
 
-import logging
 import threading
-from collections.abc import Callable, Collection
 from pathlib import Path
-from typing import Any
 
-from streamer.qc.alerts import Alert
-
-from .alerts.disk_alarm import StorageWatch
+from .alerts.board import AlertBoard
+from .alerts.disk_alarm import DiskAlarm
 from .alerts.notices import Notices
+from .events import Events
 from .methods.config import Config
 from .methods.sample_sheet import SampleSheet
 from .methods.saved import load_saved
@@ -17,12 +14,8 @@ from .store import Store
 from .store.folders import Folders
 from .store.records import Run
 
-log = logging.getLogger(__name__)
 
-Event = dict[str, Any]
-
-
-class Hub:
+class Context:
     def __init__(self, out: Path, config: Config) -> None:
         self.config = config
         self.samples = SampleSheet(config.samples)
@@ -30,38 +23,23 @@ class Hub:
         self.folders.create()
         self._lock = self.folders.lock()
         self.store = Store(self.folders.database)
-        self.notices = Notices(self.store, config.notify)
         load_saved(config, self.folders)
-        self.listeners: list[Callable[[Event], None]] = []
-        self.changes = 0
-        """Counts what has happened that a dashboard should show."""
-        self.new_scans, self.new_stage = threading.Event(), threading.Event()
-        """Wake the processor and the finalizer."""
-        self.storage = StorageWatch(self)
+        self.events = Events()
+        self.notices = Notices(self.store, config.notify)
+        self.alerts = AlertBoard(self.store, self.notices, self.events)
+        self.disk_alarm = DiskAlarm(self.folders.root / "reserve", self.alerts, self.events)
+        self.new_scans = threading.Event()
+        """Wakes the processor."""
+        self.new_stage = threading.Event()
+        """Wakes the finalizer."""
 
     def close(self) -> None:
         self.store.close()
         self._lock.close()
 
-    def announce(self, kind: str, run: Run, /, **content: Any) -> None:
-        event = {"v": 1, "type": kind, "instrument": run.instrument, "run": run.name} | content
-        self.changes += kind != "peaks"
-        for listener in list(self.listeners):
-            listener(event)
-
-    def raise_alert(self, run: Run, alert: Alert) -> None:
-        if not run.header.method.qc.is_enabled(alert.rule):
-            return
-        with self.store.transaction():
-            news = self.store.alerts.put(run.id, alert)
-            self.notices.raised(run, alert)
-        if news:
-            log.warning("%s: %s (%s): %s", run.label, alert.rule, alert.severity, alert.message)
-            self.announce("alert", run, **news)
-
-    def withdraw_alerts(self, run: Run, rules: Collection[str]) -> None:
-        with self.store.transaction():
-            for alert in self.store.alerts.withdraw(run.id, rules):
-                self.notices.withdrawn(run, alert["rule"])
-                log.info("%s: %s no longer holds", run.label, alert["rule"])
-                self.announce("alert_withdrawn", run, **alert)
+    def judged_folder(self, run: Run, other_id: int | None) -> Path | None:
+        """Where another run's chromatogram is. None if there is no such run, or it is this one."""
+        if other_id is None or other_id == run.id:
+            return None
+        other = self.store.runs.get(other_id)
+        return self.folders.data(other, other.judged_attempt)

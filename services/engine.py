@@ -1,17 +1,15 @@
 """The processor and the finalizer on one results folder: all that `process` and `serve` have in common."""
 
-from functools import partial
 from pathlib import Path
 from types import TracebackType
 from typing import Self
 
-from .context import Hub
+from .context import Context
 from .finalizer.executors import dask_client
 from .finalizer.scheduler import Finalizer
 from .ingest.intake import OpenRun
 from .loop import Loop
 from .methods.config import Config
-from .reports.pages import write_run_page
 from .store.records import Ending, Stage
 
 STOP_WAIT_S = 5.0
@@ -21,17 +19,16 @@ class Engine:
     def __init__(self, out: Path, config: Config, is_serving: bool) -> None:
         if config.scheduler:
             dask_client(config.scheduler).close()
-        self.hub = hub = Hub(out, config)
-        for run in hub.store.runs.at_stage(Stage.LIVE):
+        self.context = context = Context(out, config)
+        for run in context.store.runs.at_stage(Stage.LIVE):
             if run.header.source == "file" and run.ending is None:
                 reason = f"{run.header.location}: processing was interrupted; process the file again"
-                OpenRun(hub, run).stop(Ending(status="failed", reason=reason))
+                OpenRun(context, run).stop(Ending(status="failed", reason=reason))
         # The workers start first, to load their libraries while this process loads numba.
-        self.finalizer = Finalizer(hub, is_serving)
+        self.finalizer = Finalizer(context, is_serving)
         from .live.processor import Processor
 
-        self.processor = Processor(hub)
-        hub.listeners.append(partial(write_run_page, hub))
+        self.processor = Processor(context)
         self.loops: list[Loop] = []
         self.add(self.processor)
         self.add(self.finalizer)
@@ -58,4 +55,4 @@ class Engine:
             if loop is not self.processor or loop.ready.is_set():
                 loop.join(STOP_WAIT_S)
         if not any(loop.is_alive() for loop in self.loops):
-            self.hub.close()
+            self.context.close()

@@ -40,11 +40,12 @@ def running(out: Path, config: Config) -> Iterator[Service]:
             stack.callback(publisher.close)
         engine = stack.enter_context(Engine(out, config, is_serving=True))
         if publisher:
-            engine.hub.listeners.append(publisher)
-        feed = FeedSource(engine.hub, config.feed) if config.feed else None
-        subscriptions = [FeedSource(engine.hub, subscription) for subscription in config.subscribe]
-        watchers = [Watcher(engine.hub, watch) for watch in config.watch]
-        web, couriers = WebServer(engine, listener, token), delivery_loops(engine.hub)
+            engine.context.events.listeners.append(publisher)
+        feed = FeedSource(engine.context, config.feed) if config.feed else None
+        subscriptions = [FeedSource(engine.context, subscription) for subscription in config.subscribe]
+        watchers = [Watcher(engine.context, watch) for watch in config.watch]
+        web = WebServer(engine, listener, token)
+        couriers = delivery_loops(engine.context.store.outbox, config.notify, engine.context.folders.root)
         for loop in (*([feed] if feed else []), *subscriptions, *watchers, *couriers, web):
             engine.add(loop)
         yield Service(engine, web.url, feed.endpoint if feed else None)

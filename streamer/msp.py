@@ -34,7 +34,7 @@ INDEX_IN_FIELD = [
 INDEX_IN_COMMENT = re.compile(r"\b(?:RI|retention[ _]?index|SemiStdNP) ?[=:] ?" + NUMBER, re.I)
 
 
-class Entry(NamedTuple):
+class LibrarySpectrum(NamedTuple):
     name: str
     cas: str
     formula: str
@@ -139,7 +139,7 @@ def _retention_index(fields: dict[str, str]) -> float:
     return next((value for value in values if value > 0), math.nan)
 
 
-def read_msp(path: Path) -> Iterator[Entry]:
+def read_msp(path: Path) -> Iterator[LibrarySpectrum]:
     """The spectra of an MSP file of any size, dialect and text encoding."""
     for line, head, count, peaks in _records(path):
         fields: dict[str, str] = {}
@@ -151,7 +151,7 @@ def read_msp(path: Path) -> Iterator[Entry]:
         if not (name := _one_line(_first(fields, NAME_KEYS) or fields.get("name", ""))):
             raise InputError(f"{path}, line {line}: a spectrum has no 'Name'")
         cas = re.match(r"0*([1-9]\d{1,6})-?(\d\d)-?(\d)\b", _first(fields, CAS_KEYS))
-        yield Entry(
+        yield LibrarySpectrum(
             name,
             "-".join(cas.groups()) if cas else "",
             _one_line(_first(fields, FORMULA_KEYS)),

@@ -1,6 +1,6 @@
 """Simulated sequences through the service's own stages, one after the other, without its processes."""
 
-from streamer.services.context import Hub
+from streamer.services.context import Context
 from streamer.services.finalizer.results import close_run, publish_verdict
 from streamer.services.finalizer.verdict import judge
 from streamer.services.finalizer.verdict_inputs import verdict_job
@@ -18,29 +18,34 @@ DESIGN = Design(period_s=4.0, rate_hz=60.0, duration_s=640.0, compounds=110, str
 class Lab:
     def __init__(self, out, design=DESIGN, notify=None, **method):
         self.design = design
-        self.hub = Hub(out, Config.model_validate({"methods": {"default": method}, "notify": notify or {}}))
+        self.context = Context(
+            out, Config.model_validate({"methods": {"default": method}, "notify": notify or {}})
+        )
 
     def inject(self, name, conditions=None, design=None, **ending):
         """Returns the run's report."""
-        hub, simulated = self.hub, SimulatedRun(design or self.design, conditions)
+        context, simulated = self.context, SimulatedRun(design or self.design, conditions)
         channels = None if simulated.channels is None else simulated.channels.tolist()
         facts = {"source": "feed", "location": "", "format": "feed", "method_name": "default"}
         header = Header(
-            **facts, rate_hz=simulated.timing.rate_hz, channels=channels, method=hub.config.method("default")
+            **facts,
+            rate_hz=simulated.timing.rate_hz,
+            channels=channels,
+            method=context.config.method("default"),
         )
-        opened = start_run(hub, "default", name, header)
+        opened = start_run(context, "default", name, header)
         for chunk in simulated.chunks():
             opened.append(chunk)
         opened.stop(Ending(reason="the test ends it", **ending))
-        follower = Follower(hub, opened.run)
+        follower = Follower(context, opened.run)
         while isinstance(folding := follower.step(opened.run), bool):
             pass
-        hub.store.runs.update(opened.run.id, stage=Stage.FOLDED, folding=folding)
-        while due := hub.store.runs.next_to_judge():
-            job = verdict_job(hub, due[0])
-            publish_verdict(hub, job, judge(job))
-            close_run(hub, due[0])
-        return hub.store.runs.get(opened.run.id).report
+        context.store.runs.update(opened.run.id, stage=Stage.FOLDED, folding=folding)
+        while due := context.store.runs.next_to_judge():
+            job = verdict_job(context, due[0])
+            publish_verdict(context, job, judge(job))
+            close_run(context, due[0])
+        return context.store.runs.get(opened.run.id).report
 
     def sequence(self, runs, *faults, kind="qc"):
         for name, conditions, _ in plan_sequence(self.design, runs, faults, kind):

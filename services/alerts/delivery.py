@@ -4,14 +4,14 @@ import json
 import logging
 import os
 import subprocess
+from pathlib import Path
 from typing import Any
 
 from streamer.errors import SettingsError
 
-from ..context import Hub
 from ..loop import Loop, cause_of
 from ..methods.config import Notify
-from ..store.outbox import COMMAND, Item
+from ..store.outbox import COMMAND, Item, Outbox
 from .notices import channel_of
 
 log = logging.getLogger(__name__)
@@ -50,9 +50,10 @@ def channels(settings: Notify) -> list[Channel]:
 class Courier(Loop):
     """One for each channel, so that a server which is down delays no other."""
 
-    def __init__(self, hub: Hub, channel: Channel) -> None:
+    def __init__(self, outbox: Outbox, channel: Channel) -> None:
         super().__init__(f"notify {channel.name}")
-        self._outbox, self._channel = hub.store.outbox, channel
+        self._outbox = outbox
+        self._channel = channel
 
     def step(self) -> float:
         if not (item := self._outbox.next_due(self._channel.name)):
@@ -69,9 +70,11 @@ class Courier(Loop):
 class FailCommand(Loop):
     """The run's facts reach the command in its environment and on standard input, never as arguments."""
 
-    def __init__(self, hub: Hub) -> None:
+    def __init__(self, outbox: Outbox, settings: Notify, root: Path) -> None:
         super().__init__("on_fail")
-        self._outbox, self._settings, self._root = hub.store.outbox, hub.config.notify, hub.folders.root
+        self._outbox = outbox
+        self._settings = settings
+        self._root = root
 
     def step(self) -> float:
         if not (item := self._outbox.next_due(COMMAND)):
@@ -108,8 +111,7 @@ class FailCommand(Loop):
         )
 
 
-def delivery_loops(hub: Hub) -> list[Loop]:
-    hub.store.outbox.hasten()
-    settings = hub.config.notify
-    couriers: list[Loop] = [Courier(hub, channel) for channel in channels(settings)]
-    return [*couriers, FailCommand(hub)] if settings.on_fail else couriers
+def delivery_loops(outbox: Outbox, settings: Notify, root: Path) -> list[Loop]:
+    outbox.hasten()
+    couriers: list[Loop] = [Courier(outbox, channel) for channel in channels(settings)]
+    return [*couriers, FailCommand(outbox, settings, root)] if settings.on_fail else couriers

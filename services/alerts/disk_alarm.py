@@ -4,15 +4,15 @@ import logging
 import shutil
 import sqlite3
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
 
 from streamer.qc.alerts import Alert
 
+from ..events import Events
 from ..loop import cause_of
 from ..store.records import Run, now
-
-if TYPE_CHECKING:
-    from ..context import Hub
+from .board import AlertBoard
 
 log = logging.getLogger(__name__)
 
@@ -21,9 +21,11 @@ RESERVE_BYTES = 1 << 20
 """Kept in a file that is given up when the disk fills."""
 
 
-class StorageWatch:
-    def __init__(self, hub: "Hub") -> None:
-        self._hub, self._reserve = hub, hub.folders.root / "reserve"
+class DiskAlarm:
+    def __init__(self, reserve: Path, alerts: AlertBoard, events: Events) -> None:
+        self._reserve = reserve
+        self._alerts = alerts
+        self._events = events
         self._troubled: set[int] = set()
         self.unstored: dict[int, dict[str, Any]] = {}
         """Alerts for which not even the reserve made room."""
@@ -50,7 +52,7 @@ class StorageWatch:
             f"Scans cannot be stored: {cause_of(error)}. Free some space; what is stored is safe.",
         )
         try:
-            self._hub.raise_alert(run, alert)
+            self._alerts.raise_alert(run, alert)
         except sqlite3.Error:
             log.error("%s: %s", run.label, alert.message)
             self.unstored[run.id] = {
@@ -58,11 +60,11 @@ class StorageWatch:
                 "run": run.name,
                 "raised_at": now(),
             } | vars(alert)
-            self._hub.announce("alert", run, **self.unstored[run.id])
+            self._events.announce("alert", run, **self.unstored[run.id])
 
     def worked(self, run: Run) -> None:
         """The room that the reserve left does not count as a cure."""
         if run.id in self._troubled and self._restore_reserve():
-            self._hub.withdraw_alerts(run, {RULE})
+            self._alerts.withdraw(run, {RULE})
             self.unstored.pop(run.id, None)
             self._troubled.discard(run.id)

@@ -40,15 +40,16 @@ def _wait(engine: Engine, is_done: Callable[[], bool]) -> None:
 def process_files(
     engine: Engine, paths: list[Path], instrument: str, options: ReadOptions, tell: Callable[[str], None]
 ) -> Iterator[Run | InputError]:
-    """Each run as soon as it is judged. It ends when all are deconvolved, and their amounts settled."""
-    runs = engine.hub.store.runs
+    """Each run as soon as it is judged. It ends when all are deconvolved, and their amounts worked out."""
+    runs = engine.context.store.runs
     for path in paths:
         name = run_name(path)
         _wait(
-            engine, lambda: runs.count_ended_at(Stage.JUDGED) < MAX_WAITING + engine.hub.config.runs_at_a_time
+            engine,
+            lambda: runs.count_ended_at(Stage.JUDGED) < MAX_WAITING + engine.context.config.runs_at_a_time,
         )
         try:
-            run = take_file(engine.hub, instrument, path, options, tell)
+            run = take_file(engine.context, instrument, path, options, tell)
         except InputError as error:
             yield error
             continue
@@ -63,4 +64,4 @@ def process_files(
     _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE, Stage.FOLDED, Stage.JUDGED))
     tell("Working out amounts")
     engine.finalizer.hasten_amounts()
-    _wait(engine, lambda: not engine.hub.store.readings.unsettled())
+    _wait(engine, lambda: not engine.context.store.readings.outdated())

@@ -14,7 +14,7 @@ from streamer.settings import validated
 from streamer.simulate import Design, SimulatedRun
 from streamer.simulate.sequence import plan_sequence
 
-from ..context import Event
+from ..events import Event
 from ..methods.config import Config
 from ..sender import Sender
 from ..service import Service, running, stop_signal
@@ -60,7 +60,9 @@ def _play(service: Service, stop: threading.Event) -> None:
     for name, conditions, faults in plan_sequence(DESIGN, RUNS, [("drift", FIRST_DRIFTING)]):
         # The first runs queue up while the kernels compile, but drift is only seen against a reference.
         while (
-            faults and engine.hub.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED) and not stop.wait(0.1)
+            faults
+            and engine.context.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED)
+            and not stop.wait(0.1)
         ):
             pass
         with Sender(service.feed_endpoint, "demo", name, rate_hz=DESIGN.rate_hz) as sender:
@@ -70,7 +72,9 @@ def _play(service: Service, stop: threading.Event) -> None:
                 if stop.is_set():
                     sender.stop(aborted=True)
                     return
-    while engine.hub.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED, Stage.JUDGED) and not stop.wait(0.1):
+    while engine.context.store.runs.count_ended_at(Stage.LIVE, Stage.FOLDED, Stage.JUDGED) and not stop.wait(
+        0.1
+    ):
         pass
 
 
@@ -78,7 +82,7 @@ def run_demo(out: Path, http: str | None, stay: bool) -> None:
     console, stop = Console(highlight=False, markup=False, soft_wrap=True), stop_signal()
     config = validated(Config, {"feed": {"endpoint": "tcp://127.0.0.1:*"}, "http": _address(http)}, "--http")
     with running(out, config) as service:
-        service.engine.hub.listeners.append(lambda event: _narrate(console, event))
+        service.engine.context.events.listeners.append(lambda event: _narrate(console, event))
         console.print(f"The dashboard is at {service.url}, and results go to {out}")
         # Without a screen, a text browser would take over the terminal.
         if stay and (sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & set(os.environ)):

@@ -77,10 +77,10 @@ def process(
                     failures += 1
                 elif not console.is_terminal:
                     console.out(f"[{count}/{len(inputs)}] {outcome.name}", highlight=False)
-        reports = [engine.hub.store.runs.get(run_id).report or {} for run_id in dict.fromkeys(run_ids)]
+        reports = [engine.context.store.runs.get(run_id).report or {} for run_id in dict.fromkeys(run_ids)]
         page = out / "reports" / f"{safe_name(instrument)}.html"
         if reports:
-            write_whole(page, sequence_page(engine.hub.store, safe_name(instrument)).encode())
+            write_whole(page, sequence_page(engine.context.store, safe_name(instrument)).encode())
     if reports:
         print_summary(reports)
         print(f"Results are in {out / 'runs' / safe_name(instrument)}, and a report in {page}")

@@ -67,7 +67,7 @@ def alkanes(
         raise InputError(f"{out}: no results for the run {run!r} of the instrument {instrument!r}")
     print(
         ladder_toml(
-            find_alkanes(Chromatogram.load(folders.data(found, found.judged_take)), first_carbon, step)
+            find_alkanes(Chromatogram.load(folders.data(found, found.judged_attempt)), first_carbon, step)
         )
     )
 

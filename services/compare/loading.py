@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.chromatogram import Chromatogram
 from streamer.compare.samples import Sample, aligned_sample
 from streamer.errors import InputError, SettingsError
@@ -84,7 +84,7 @@ def select(
             runs = [run for run in listed.values() if run]
 
         def unfit(run: Run) -> str | None:
-            if not run.report or not run.judged_take:
+            if not run.report or not run.judged_attempt:
                 return "without results yet"
             if run.report["status"] == "failed" or not run.report["period"]:
                 return "that could not be processed"
@@ -110,7 +110,7 @@ def select(
 
 def _chromatogram(folders: Folders, run: Run) -> Chromatogram:
     try:
-        return Chromatogram.load(folders.data(run, run.judged_take))
+        return Chromatogram.load(folders.data(run, run.judged_attempt))
     except FileNotFoundError:
         raise InputError(f"{run.label}: its data are missing or being replaced; try again") from None
 

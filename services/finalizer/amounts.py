@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamer.quantify.amounts import Amounts, Entry, Recovery, Results
+from streamer.quantify.amounts import Amounts, Recovery, Results, RunReadings
 from streamer.quantify.windows import add_modelled_readings
 
 from ..store.readings import Stored
@@ -41,9 +41,9 @@ def written(results: Results) -> Written:
     return Written(rows_csv(results.rows), report, results.recoveries, digest)
 
 
-def settle(job: AmountsJob) -> list[tuple[Stored, Written]]:
+def changed_amounts(job: AmountsJob) -> list[tuple[Stored, Written]]:
     """The runs whose results have changed."""
-    entries = [Entry.model_validate_json(each.entry) for each in job.stored]
+    entries = [RunReadings.model_validate_json(each.entry) for each in job.stored]
     add_modelled_readings(entries, job.folders.__getitem__)
     amounts = Amounts(entries)
     results = ((each, written(amounts.results(number))) for number, each in enumerate(job.stored))

@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 
-from ..context import Hub
+from ..context import Context
 from ..loop import cause_of
 from ..store.readings import Stored
 from ..store.records import Run, Stage
@@ -22,11 +22,11 @@ REST_FACTOR = 9.0
 """While runs keep coming, it rests this many times as long as it worked, however long the series."""
 
 
-class Settler:
-    """A part of the finalizer's loop. Its worker starts when there is first something to settle."""
+class AmountsUpdater:
+    """A part of the finalizer's loop. Its worker starts when there is first something to work out."""
 
-    def __init__(self, hub: Hub, wake: threading.Event) -> None:
-        self._hub, self._wake, self._readings = hub, wake, hub.store.readings
+    def __init__(self, context: Context, wake: threading.Event) -> None:
+        self._context, self._wake, self._readings = context, wake, context.store.readings
         self._worker: Worker | None = None
         self._rest_until, self._failures, self._last_series = 0.0, 0, 0
         self.is_awaited = False
@@ -38,7 +38,7 @@ class Settler:
 
     def apply_sheet(self, run: Run) -> None:
         if run.header.method.targets and (entry := self._readings.get(run.id)):
-            known = self._hub.samples.known_amounts(run)
+            known = self._context.samples.known_amounts(run)
             if known is not None and known != entry.known:
                 self._readings.put(run.id, entry.model_copy(update={"known": known}))
 
@@ -50,13 +50,15 @@ class Settler:
             self._start()
 
     def _start(self) -> None:
-        if not (unsettled := self._readings.unsettled()):
+        if not (outdated := self._readings.outdated()):
             return
-        series_id = self._last_series = min(unsettled, key=lambda each: (each <= self._last_series, each))
+        series_id = self._last_series = min(outdated, key=lambda each: (each <= self._last_series, each))
         stored = self._readings.of_series(series_id)
-        folders = [self._hub.folders.take(each.run_id, each.take) for each in stored]
-        self._worker = self._worker or Worker(amounts.warm_up, self._wake, self._hub.config.job_timeout_s)
-        self._worker.submit(amounts.settle, AmountsJob(series_id, unsettled[series_id], stored, folders))
+        folders = [self._context.folders.attempt(each.run_id, each.attempt) for each in stored]
+        self._worker = self._worker or Worker(amounts.warm_up, self._wake, self._context.config.job_timeout_s)
+        self._worker.submit(
+            amounts.changed_amounts, AmountsJob(series_id, outdated[series_id], stored, folders)
+        )
 
     def _take(self, worker: Worker, outcome: list[tuple[Stored, Written]] | BaseException) -> None:
         """What is not yet written stays in the worker's result."""
@@ -74,11 +76,11 @@ class Settler:
                     self._wake.set()
                     return
                 stored, result = outcome[-1]
-                run = self._hub.store.runs.get(stored.run_id)
+                run = self._context.store.runs.get(stored.run_id)
                 if run.stage in (Stage.JUDGED, Stage.DONE):
-                    publish_amounts(self._hub, run, stored.version, result)
+                    publish_amounts(self._context, run, stored.version, result)
                 outcome.pop()
-        self._readings.settled(worker.job.series_id, worker.job.changes)
+        self._readings.mark_updated(worker.job.series_id, worker.job.changes)
         self._failures, now = 0, time.monotonic()
         self._rest_until = now + REST_FACTOR * (now - worker.started_at)
         worker.release()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from ..context import Hub
+from ..context import Context
 from ..ingest.journal import JournalReader
 from ..store.records import Run
 
@@ -37,10 +37,10 @@ def archive(job: ArchiveJob) -> dict[str, bytes]:
     return {}
 
 
-def delete_old_raw_data(hub: Hub, days: float) -> None:
+def delete_old_raw_data(context: Context, days: float) -> None:
     limit = (datetime.now(UTC) - timedelta(days=days)).isoformat(timespec="milliseconds")
-    for run in hub.store.runs.fed_and_done_before(limit):
-        for path in (hub.folders.results(run) / RAW_FILE, hub.folders.journal(run)):
-            hub.folders.put(path, None)
-        hub.store.runs.update(run.id, raw_deleted=True)
+    for run in context.store.runs.fed_and_done_before(limit):
+        for path in (context.folders.results(run) / RAW_FILE, context.folders.journal(run)):
+            context.folders.put(path, None)
+        context.store.runs.update(run.id, raw_deleted=True)
         log.info("%s: raw data deleted, as keep_raw_days is %g", run.label, days)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.align.alignment import Alignment, align
+from streamer.align.aligner import align
+from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
 from streamer.files import save_arrays
 from streamer.msp import msp_records
@@ -44,7 +45,7 @@ class Resolved(NamedTuple):
 
 
 def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray, np.ndarray | None]:
-    """Fitted once for each take: a new reference only moves them."""
+    """Fitted once for each attempt: a new reference only moves them."""
     from streamer.deconvolve.run import deconvolve
     from streamer.offline.reprocess import row_source
 

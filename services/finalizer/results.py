@@ -9,7 +9,9 @@ from streamer.qc.alerts import Alert, verdict_of
 from streamer.qc.case import Norms
 from streamer.qc.rules import recovery_outcome
 
-from ..context import Hub
+from ..context import Context
+from ..loop import cause_of
+from ..reports.pages import run_page
 from ..store.records import Run, Stage
 from .amounts import Written, rows_csv
 from .report import run_report
@@ -21,71 +23,72 @@ log = logging.getLogger(__name__)
 LATER_FILES = ("chromatogram.png", "spectra.msp", "compounds.csv")
 
 
-def publish_verdict(hub: Hub, job: VerdictJob, judgement: Judgement) -> None:
-    run, runs, results = job.run, hub.store.runs, hub.folders.results(job.run)
-    with hub.store.transaction():
+def publish_verdict(context: Context, job: VerdictJob, judgement: Judgement) -> None:
+    run, runs, results = job.run, context.store.runs, context.folders.results(job.run)
+    with context.store.transaction():
         if not runs.is_current(run):
             return
-        reference_id = _settle_series(hub, job, judgement)
-        standing = {alert["rule"] for alert in hub.store.alerts.of_run(run.id)}
-        hub.withdraw_alerts(run, standing - {alert.rule for alert in judgement.alerts})
+        reference_id = _update_series(context, job, judgement)
+        standing = {alert["rule"] for alert in context.store.alerts.of_run(run.id)}
+        context.alerts.withdraw(run, standing - {alert.rule for alert in judgement.alerts})
         for alert in judgement.alerts:
-            hub.raise_alert(run, alert)
-        hub.notices.cleared(run, judgement.cleared)
+            context.alerts.raise_alert(run, alert)
+        context.notices.cleared(run, judgement.cleared)
         reference = runs.get(reference_id).name if reference_id else None
-        report = run_report(run, judgement, hub.store.alerts.of_run(run.id), job.sample_type, reference)
-        if run.judged_take != run.take:
+        report = run_report(run, judgement, context.store.alerts.of_run(run.id), job.sample_type, reference)
+        if run.judged_attempt != run.attempt:
             for name in LATER_FILES:
-                hub.folders.put(results / name, None)
-        hub.folders.put(results / "peaks.csv", judgement.peaks_csv)
+                context.folders.put(results / name, None)
+        context.folders.put(results / "peaks.csv", judgement.peaks_csv)
         tables = {
             "targets.csv": judgement.targets.targets_csv if judgement.targets else None,
             "groups.csv": rows_csv(judgement.groups) if judgement.groups else None,
         }
         for name, content in tables.items():
             if content:
-                hub.folders.put(results / name, content)
+                context.folders.put(results / name, content)
             else:
-                hub.folders.put(results / name, None)
-        _write_report(hub, run, report)
+                context.folders.put(results / name, None)
+        _write_report(context, run, report)
         if run.series_id != job.series_id or not judgement.entry:
-            hub.store.readings.put(run.id, None)
+            context.store.readings.put(run.id, None)
         runs.update(
             run.id,
             stage=Stage.JUDGED,
-            judged_take=run.take,
+            judged_attempt=run.attempt,
             reference_id=reference_id,
             series_id=job.series_id,
         )
         if judgement.entry and judgement.targets:
             # The sheet may have changed while the run was judged.
-            if (known := hub.samples.known_amounts(run)) is not None:
+            if (known := context.samples.known_amounts(run)) is not None:
                 judgement.entry.known = known
-            hub.store.readings.put(run.id, judgement.entry)
-            hub.store.readings.written(run.id, judgement.targets.digest)
-        hub.notices.judged(run, report)
-    hub.folders.drop_earlier_takes(run)
+            context.store.readings.put(run.id, judgement.entry)
+            context.store.readings.written(run.id, judgement.targets.digest)
+        context.notices.judged(run, report)
+    context.folders.drop_earlier_attempts(run)
+    _write_page(context, run, report)
     log.info("%s: %s, %s peaks", run.label, report["verdict"], report["metrics"].get("peaks", "no"))
-    hub.announce("result", run, **report)
+    context.events.announce("result", run, **report)
 
 
-def _settle_series(hub: Hub, job: VerdictJob, judgement: Judgement) -> int | None:
+def _update_series(context: Context, job: VerdictJob, judgement: Judgement) -> int | None:
     """Record what the run means for its series, and return its reference.
 
-    Runs that stood on an earlier take of it, or on it though it proved unfit, are judged again.
+    Runs that stood on an earlier attempt of it, or on it though it proved unfit, are judged again.
     """
-    run, store = job.run, hub.store
+    run, store = job.run, context.store
     for series in store.series.resting_on(run.id):
-        is_own, is_new_take = series.id == job.series_id, run.judged_take != run.take
+        is_own, is_new_attempt = series.id == job.series_id, run.judged_attempt != run.attempt
         # One that the user chose after the run was judged stands for as long as the run has a chromatogram.
         is_fit = (
             judgement.is_reference if is_own else bool(judgement.metrics) and series.first_run_id > run.id
         )
         lost_reference = series.reference_id == run.id and not is_fit
-        lost_anchor = series.anchor_id == run.id and not (is_own and judgement.is_anchor)
-        if is_new_take or lost_reference or lost_anchor:
+        lost_first_qc = series.first_qc_id == run.id and not (is_own and judgement.is_first_qc)
+        if is_new_attempt or lost_reference or lost_first_qc:
             series.reference_id = None if lost_reference else series.reference_id
-            series.anchor_id, series.norms = None, Norms()
+            series.first_qc_id, series.norms = None, Norms()
             store.series.save(series)
             for later in store.runs.of_series(series.id):
                 if later.id > run.id:
@@ -95,71 +98,85 @@ def _settle_series(hub: Hub, job: VerdictJob, judgement: Judgement) -> int | Non
     series = store.series.get(job.series_id)
     if judgement.is_reference:
         series.reference_id = run.id
-    is_first_anchor = judgement.is_anchor and series.anchor_id is None
-    if is_first_anchor:
-        series.anchor_id = run.id
-    if judgement.norms and (is_first_anchor or not judgement.is_anchor):
+    becomes_first_qc = judgement.is_first_qc and series.first_qc_id is None
+    if becomes_first_qc:
+        series.first_qc_id = run.id
+    if judgement.norms and (becomes_first_qc or not judgement.is_first_qc):
         series.norms = judgement.norms
     store.series.save(series)
     return series.reference_id
 
 
-def publish_files(hub: Hub, run: Run, files: dict[str, bytes], **learnt: Any) -> None:
+def publish_files(context: Context, run: Run, files: dict[str, bytes], **learnt: Any) -> None:
     """`learnt` goes into the next revision of run.json."""
-    with hub.store.transaction():
-        if not hub.store.runs.is_current(run):
+    with context.store.transaction():
+        if not context.store.runs.is_current(run):
             return
         for name, content in files.items():
-            hub.folders.put(hub.folders.results(run) / name, content)
-        if learnt and (report := hub.store.runs.get(run.id).report):
+            context.folders.put(context.folders.results(run) / name, content)
+        report = context.store.runs.get(run.id).report
+        assert report
+        if learnt:
             report |= learnt | {"revision": report["revision"] + 1}
-            _write_report(hub, run, report)
-            hub.announce("result", run, **report)
+            _write_report(context, run, report)
+    if learnt or files:
+        _write_page(context, run, report)
+    if learnt:
+        context.events.announce("result", run, **report)
     if files:
-        hub.announce("files", run, files=list(files))
+        context.events.announce("files", run, files=list(files))
 
 
-def publish_compounds(hub: Hub, run: Run, resolved: Resolved) -> None:
-    publish_files(hub, run, resolved.files)
-    with hub.store.transaction():
+def publish_compounds(context: Context, run: Run, resolved: Resolved) -> None:
+    publish_files(context, run, resolved.files)
+    with context.store.transaction():
         is_news = resolved.readings or resolved.has_windows
-        if is_news and hub.store.runs.is_current(run) and (entry := hub.store.readings.get(run.id)):
+        if is_news and context.store.runs.is_current(run) and (entry := context.store.readings.get(run.id)):
             entry.readings["compound"], entry.has_windows = resolved.readings, resolved.has_windows
-            hub.store.readings.put(run.id, entry)
+            context.store.readings.put(run.id, entry)
 
 
-def publish_amounts(hub: Hub, run: Run, version: int, targets: Written) -> None:
+def publish_amounts(context: Context, run: Run, version: int, targets: Written) -> None:
     """New amounts may raise or withdraw `recovery`, and so change the verdict."""
-    settings, store = run.header.method.qc, hub.store
+    settings, store = run.header.method.qc, context.store
     with store.transaction():
         if not store.runs.is_current(run) or not store.readings.written(run.id, targets.digest, version):
             return
         outcome = recovery_outcome(targets.recoveries, settings.recovery)
         if isinstance(outcome, Alert):
-            hub.raise_alert(run, outcome)
+            context.alerts.raise_alert(run, outcome)
         else:
-            hub.withdraw_alerts(run, {"recovery"})
+            context.alerts.withdraw(run, {"recovery"})
         alerts, before = store.alerts.of_run(run.id), run.report or {}
         verdict = verdict_of(Alert(each["rule"], each["severity"], each["message"]) for each in alerts)
         learnt = targets.report | {"alerts": alerts, "verdict": verdict}
         if any(before.get(key) != value for key, value in learnt.items()):
-            publish_files(hub, run, {"targets.csv": targets.targets_csv}, **learnt)
+            publish_files(context, run, {"targets.csv": targets.targets_csv}, **learnt)
         if verdict != before.get("verdict"):
-            hub.notices.judged(run, store.runs.get(run.id).report or {})
+            context.notices.judged(run, store.runs.get(run.id).report or {})
 
 
-def close_run(hub: Hub, run: Run) -> None:
-    with hub.store.transaction():
-        if not hub.store.runs.is_current(run):
+def close_run(context: Context, run: Run) -> None:
+    with context.store.transaction():
+        if not context.store.runs.is_current(run):
             return
-        hub.store.runs.update(run.id, stage=Stage.DONE)
+        context.store.runs.update(run.id, stage=Stage.DONE)
     # The journal of a file is only a working copy.
     if not run.header.is_fed:
         with suppress(OSError):
-            hub.folders.journal(run).unlink()
+            context.folders.journal(run).unlink()
 
 
-def _write_report(hub: Hub, run: Run, report: dict[str, Any]) -> None:
+def _write_page(context: Context, run: Run, report: dict[str, Any]) -> None:
+    """It shows the files beside it, which people may have edited; failing at it holds up no run."""
+    results = context.folders.results(run)
+    try:
+        context.folders.put(results / "report.html", run_page(report, results).encode())
+    except (OSError, ValueError, LookupError) as error:
+        log.error("%s: report.html is not updated: %s", run.label, cause_of(error))
+
+
+def _write_report(context: Context, run: Run, report: dict[str, Any]) -> None:
     text = json.dumps(report, indent=2, ensure_ascii=False, allow_nan=False)
-    hub.folders.put(hub.folders.results(run) / "run.json", f"{text}\n".encode())
-    hub.store.runs.update(run.id, report=report)
+    context.folders.put(context.folders.results(run) / "run.json", f"{text}\n".encode())
+    context.store.runs.update(run.id, report=report)

@@ -7,18 +7,18 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from ..context import Hub
+from ..context import Context
 from ..loop import Loop, cause_of
 from ..store.records import Run, Stage
 from . import present, resolve, verdict
-from .amounts_updater import Settler
+from .amounts_updater import AmountsUpdater
 from .archive import ArchiveJob, archive, delete_old_raw_data
 from .present import PresentJob
 from .report import failure
 from .resolve import ResolveJob
 from .results import close_run, publish_compounds, publish_files, publish_verdict
 from .verdict import VerdictJob
-from .verdict_inputs import judged_folder, verdict_job
+from .verdict_inputs import verdict_job
 from .worker import Worker
 
 log = logging.getLogger(__name__)
@@ -48,20 +48,20 @@ class Finalizer(Loop):
     An instrument's runs are judged one at a time and in order, since each may be the next one's reference.
     """
 
-    def __init__(self, hub: Hub, is_serving: bool) -> None:
-        super().__init__("finalizer", hub.new_stage)
-        self._hub, self._runs = hub, hub.store.runs
-        timeout_s = hub.config.job_timeout_s
+    def __init__(self, context: Context, is_serving: bool) -> None:
+        super().__init__("finalizer", context.new_stage)
+        self._context, self._runs = context, context.store.runs
+        timeout_s = context.config.job_timeout_s
         self._resolvers = [
             Worker(partial(resolve.warm_up, spectra=is_serving), self.wake, timeout_s)
-            for _ in range(hub.config.runs_at_a_time)
+            for _ in range(context.config.runs_at_a_time)
         ]
         self._judges = [
             Worker(verdict.warm_up, self.wake, timeout_s) for _ in range(JUDGES if is_serving else 1)
         ]
         self._presenter = Worker(present.warm_up, self.wake, timeout_s)
         self._workers = [*self._resolvers, *self._judges, self._presenter]
-        self._settler = Settler(hub, self.wake)
+        self._amounts = AmountsUpdater(context, self.wake)
         self._tidy_at = 0.0
         self._work: dict[int, Work] = {}
         self.seconds_spent: defaultdict[str, float] = defaultdict(float)
@@ -72,21 +72,21 @@ class Finalizer(Loop):
         return all(worker.warm.done() for worker in self._workers)
 
     def hasten_amounts(self) -> None:
-        self._settler.is_awaited = True
+        self._amounts.is_awaited = True
         self.wake.set()
 
     def prepare(self) -> None:
         # The sheet may have changed while no service ran.
-        if self._hub.config.samples:
+        if self._context.config.samples:
             self._apply_sample_sheet(listed_only=True)
 
     def close(self) -> None:
-        self._settler.close()
+        self._amounts.close()
         for worker in self._workers:
             worker.close()
 
     def step(self) -> float:
-        if self._hub.samples.refresh():
+        if self._context.samples.refresh():
             self._apply_sample_sheet()
         for worker in self._workers:
             if (outcome := worker.outcome()) is not None:
@@ -97,20 +97,20 @@ class Finalizer(Loop):
             self._runs.at_stage(Stage.JUDGED, LOOKAHEAD_RUNS), key=lambda run: run.header.is_backlog
         ):
             self._start_later_jobs(run)
-        self._settler.step()
-        self._hub.folders.retry_held_up()
-        if (days := self._hub.config.keep_raw_days) and time.monotonic() > self._tidy_at:
+        self._amounts.step()
+        self._context.folders.retry_held_up()
+        if (days := self._context.config.keep_raw_days) and time.monotonic() > self._tidy_at:
             self._tidy_at = time.monotonic() + TIDY_EVERY_S
-            delete_old_raw_data(self._hub, days)
+            delete_old_raw_data(self._context, days)
         return 0.5
 
     def _apply_sample_sheet(self, listed_only: bool = False) -> None:
         for instrument in self._runs.instruments():
             for run in self._runs.latest(instrument, RECENT_RUNS):
-                if listed_only and not self._hub.samples.row(run):
+                if listed_only and not self._context.samples.row(run):
                     continue
-                self._settler.apply_sheet(run)
-                if run.report and run.report["sample_type"] != self._hub.samples.sample_type(run):
+                self._amounts.apply_sheet(run)
+                if run.report and run.report["sample_type"] != self._context.samples.sample_type(run):
                     self._runs.rejudge(run.id)
 
     def _work_on(self, run: Run) -> Work:
@@ -121,16 +121,20 @@ class Finalizer(Loop):
     def _start_verdict(self, run: Run) -> None:
         if any(worker.job and worker.job.run.instrument == run.instrument for worker in self._judges):
             return
-        hub, errors, job = self._hub, self._work_on(run).errors["verdict"], verdict_job(self._hub, run)
+        context, errors, job = (
+            self._context,
+            self._work_on(run).errors["verdict"],
+            verdict_job(self._context, run),
+        )
         if job.series_id is None or len(errors) >= TRIES:
-            publish_verdict(hub, job, failure(run, errors[-1] if errors else None))
+            publish_verdict(context, job, failure(run, errors[-1] if errors else None))
             del self._work[run.id]
             self.wake.set()
         elif worker := _free(self._judges, run):
             worker.submit(verdict.judge, job)
 
     def _start_later_jobs(self, run: Run) -> None:
-        work, folders = self._work_on(run), self._hub.folders
+        work, folders = self._work_on(run), self._context.folders
         assert run.report
         kinds = ["picture", "deconvolution"] * (run.report["status"] != "failed")
         kinds += ["archive"] * bool(run.header.is_fed and run.report["scans"])
@@ -140,7 +144,7 @@ class Finalizer(Loop):
         if "picture" in due and (worker := _free([self._presenter], run)):
             worker.submit(present.present, PresentJob(run, folders.data(run)))
         if "deconvolution" in due and (worker := _free(self._resolvers, run)):
-            reference_folder = judged_folder(self._hub, run, run.reference_id)
+            reference_folder = self._context.judged_folder(run, run.reference_id)
             fits = len(work.errors["deconvolution"]) < TRIES - 1
             worker.submit(
                 resolve.resolve,
@@ -149,15 +153,15 @@ class Finalizer(Loop):
                     folders.data(run),
                     folders.journal(run),
                     reference_folder,
-                    self._hub.config.scheduler,
+                    self._context.config.scheduler,
                     fits,
-                    entry.places if (entry := self._hub.store.readings.get(run.id)) else {},
+                    entry.places if (entry := self._context.store.readings.get(run.id)) else {},
                 ),
             )
         if not due:
             if len(errors := work.errors["deconvolution"]) >= TRIES - 1:
-                publish_files(self._hub, run, {}, deconvolution_error=errors[0])
-            close_run(self._hub, run)
+                publish_files(self._context, run, {}, deconvolution_error=errors[0])
+            close_run(self._context, run)
             del self._work[run.id]
 
     def _take(self, worker: Worker, outcome: Any) -> None:
@@ -171,9 +175,9 @@ class Finalizer(Loop):
             log.error("%s: the %s failed: %s", run.label, kind, cause_of(outcome))
             log.debug("%s", run.label, exc_info=outcome)
         elif isinstance(job, VerdictJob):
-            publish_verdict(self._hub, job, outcome)
+            publish_verdict(self._context, job, outcome)
         else:
-            (publish_compounds if isinstance(job, ResolveJob) else publish_files)(self._hub, run, outcome)
+            (publish_compounds if isinstance(job, ResolveJob) else publish_files)(self._context, run, outcome)
             self._work_on(run).done.add(kind)
         self.seconds_spent[kind] += time.monotonic() - worker.started_at
         self.jobs_done[kind] += 1

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from streamer.align.alignment import Alignment, align
+from streamer.align.aligner import align
+from streamer.align.alignment import Alignment
 from streamer.align.columns import extra_columns
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
@@ -16,7 +17,7 @@ from streamer.qc.alerts import Alert, SampleType
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
 from streamer.qc.rules import is_whole
-from streamer.quantify.amounts import Amounts, Entry
+from streamer.quantify.amounts import Amounts, RunReadings
 from streamer.quantify.groups import group_rows
 from streamer.quantify.targets import expected_places, find_targets
 
@@ -39,7 +40,7 @@ class VerdictJob:
     journal: Path
     series_id: int | None = None
     reference: Path | None = None
-    anchor: Path | None = None
+    first_qc: Path | None = None
     previous: Path | None = None
     history: list[Earlier] = field(default_factory=list)
     norms: Norms = field(default_factory=Norms)
@@ -53,13 +54,13 @@ class Judgement:
     alerts: list[Alert]
     cleared: set[str] = field(default_factory=set)
     is_reference: bool = False
-    is_anchor: bool = False
+    is_first_qc: bool = False
     is_conditioning: bool = False
     drift: dict[str, Any] | None = None
     alignment: dict[str, Any] | None = None
     metrics: dict[str, Any] = field(default_factory=dict)
     norms: Norms | None = None
-    entry: Entry | None = None
+    entry: RunReadings | None = None
     targets: Written | None = None
     groups: list[dict[str, Any]] = field(default_factory=list)
 
@@ -84,7 +85,7 @@ def _chromatogram(job: VerdictJob) -> Chromatogram:
     return chromatogram
 
 
-def _entry(job: VerdictJob, case: Case, others: list[Entry]) -> Entry:
+def _entry(job: VerdictJob, case: Case, others: list[RunReadings]) -> RunReadings:
     """A run that does not match, such as a blank or a sparse standard, borrows the last places found."""
     method, run = job.run.header.method, case.run
     positions = {(each.name, each.rt1_s, each.rt2_s) for each in method.targets}
@@ -101,7 +102,7 @@ def _entry(job: VerdictJob, case: Case, others: list[Entry]) -> Entry:
         readings
     )
     is_conditioning = case.reference is None and len(case.history) < method.qc.conditioning_runs
-    return Entry(
+    return RunReadings(
         run=job.run.name,
         started_at=datetime.fromisoformat(job.run.started_at),
         sample_type="sample" if is_conditioning else job.sample_type,
@@ -134,19 +135,21 @@ def _case(job: VerdictJob) -> Case:
     if job.reference:
         case.reference = Chromatogram.load(job.reference)
         case.alignment = align(chromatogram, case.reference, method.alignment)
-    if job.anchor and job.anchor == job.reference:
-        case.anchor, case.anchor_alignment = case.reference, case.alignment
-    elif job.anchor:
-        case.anchor = Chromatogram.load(job.anchor)
-        case.anchor_alignment = align(chromatogram, case.anchor, type(method.alignment)())
+    if job.first_qc and job.first_qc == job.reference:
+        case.first_qc, case.first_qc_alignment = case.reference, case.alignment
+    elif job.first_qc:
+        case.first_qc = Chromatogram.load(job.first_qc)
+        case.first_qc_alignment = align(chromatogram, case.first_qc, type(method.alignment)())
     return case
 
 
 def judge(job: VerdictJob) -> Judgement:
     assert job.run.folding
     case, method = _case(job), job.run.header.method
-    earlier = [Entry.model_validate_json(each.entry) for each in job.readings if each.run_id < job.run.id]
-    later = [Entry.model_validate_json(each.entry) for each in job.readings if each.run_id > job.run.id]
+    earlier = [
+        RunReadings.model_validate_json(each.entry) for each in job.readings if each.run_id < job.run.id
+    ]
+    later = [RunReadings.model_validate_json(each.entry) for each in job.readings if each.run_id > job.run.id]
     if entry := _entry(job, case, earlier) if method.targets else None:
         case.recoveries = Amounts([*earlier, entry, *later]).results(len(earlier)).recoveries
     outcome, alignment = assess(case, job.run.folding.alerts), case.alignment
@@ -160,10 +163,10 @@ def judge(job: VerdictJob) -> Judgement:
     if case.reference:
         before, after = correlations(case.run, alignment, case.reference)
         summary |= {"correlation_before": before, "correlation_after": after}
-    is_anchor = case.anchor is None and job.sample_type == "qc" and outcome.may_be_anchor
+    is_first_qc = case.first_qc is None and job.sample_type == "qc" and outcome.may_be_first_qc
     is_aligned, targets = is_reference or alignment.has_map, None
     if entry:
-        entry.is_anchor, entry.is_aligned = is_anchor, is_aligned
+        entry.is_first_qc, entry.is_aligned = is_first_qc, is_aligned
         targets = written(Amounts([*earlier, entry, *later]).results(len(earlier)))
     groups = group_rows(method.groups, case.run, alignment, case.reference)
     for row in () if is_aligned else groups:
@@ -173,7 +176,7 @@ def judge(job: VerdictJob) -> Judgement:
         outcome.alerts,
         outcome.cleared,
         is_reference,
-        is_anchor=is_anchor,
+        is_first_qc=is_first_qc,
         is_conditioning=outcome.is_conditioning,
         drift=plain(drift),
         alignment=plain(summary),

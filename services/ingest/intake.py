@@ -8,7 +8,7 @@ import numpy as np
 
 from streamer.formats import Reader
 
-from ..context import Hub
+from ..context import Context
 from ..names import printable, safe_name
 from ..store.records import Ending, Header, Run, Stage
 from .journal import JournalWriter
@@ -23,15 +23,15 @@ USUAL_LENGTH_SLACK = 0.005
 class OpenRun:
     """Takes the scans of one run. What it has taken is on disk after `sync` or `stop`."""
 
-    def __init__(self, hub: Hub, run: Run) -> None:
-        self._hub, self.run = hub, run
-        self._journal = JournalWriter(hub.folders.journal(run))
+    def __init__(self, context: Context, run: Run) -> None:
+        self._context, self.run = context, run
+        self._journal = JournalWriter(context.folders.journal(run))
 
     def sync(self) -> None:
         try:
             self._journal.sync()
         except OSError as error:
-            self._hub.storage.failed(self.run, error)
+            self._context.disk_alarm.failed(self.run, error)
             raise
 
     @property
@@ -42,31 +42,31 @@ class OpenRun:
         try:
             self._journal.append(scans)
         except OSError as error:
-            self._hub.storage.failed(self.run, error)
+            self._context.disk_alarm.failed(self.run, error)
             raise
         if self.run.header.is_fed:
             with suppress(OSError):
-                self._hub.folders.scan_mark(self.run.instrument).touch()
-        self._hub.storage.worked(self.run)
-        self._hub.new_scans.set()
+                self._context.folders.scan_mark(self.run.instrument).touch()
+        self._context.disk_alarm.worked(self.run)
+        self._context.new_scans.set()
 
     def take_table(self, reader: Reader) -> None:
         if reader.peak_table:
-            keep_table(self._hub.folders.data(self.run), reader.peak_table)
+            keep_table(self._context.folders.data(self.run), reader.peak_table)
 
     def stop(self, ending: Ending) -> None:
         self.sync()
-        runs = self._hub.store.runs
-        with self._hub.store.transaction():
+        runs = self._context.store.runs
+        with self._context.store.transaction():
             ending = ending.model_copy(update={"scans": self.scans})
             # A sender that fell silent may always come back.
             if ending.provisional and not self.run.header.is_fed and (proof := self._proof_of_end()):
                 ending = _confirmed(ending, proof)
             self.run = runs.update(self.run.id, ending=ending)
-        self._hub.new_scans.set()
+        self._context.new_scans.set()
 
     def _proof_of_end(self) -> str | None:
-        latest = self._hub.store.runs.latest(self.run.instrument, USUAL_LENGTH_RUNS)
+        latest = self._context.store.runs.latest(self.run.instrument, USUAL_LENGTH_RUNS)
         if any(run.id > self.run.id and run.header.format for run in latest):
             return "the next run has started"
         durations_s = [
@@ -85,9 +85,9 @@ def _confirmed(ending: Ending, proof: str) -> Ending:
     return ending.model_copy(update={"provisional": False, "reason": f"{ending.reason}, and {proof}"})
 
 
-def start_run(hub: Hub, instrument: str, name: str, header: Header) -> OpenRun:
-    instrument, runs = safe_name(instrument), hub.store.runs
-    with hub.store.transaction():
+def start_run(context: Context, instrument: str, name: str, header: Header) -> OpenRun:
+    instrument, runs = safe_name(instrument), context.store.runs
+    with context.store.transaction():
         for earlier in runs.provisional(instrument) if header.format else ():
             if earlier.header.is_fed or not earlier.ending:
                 continue
@@ -95,33 +95,39 @@ def start_run(hub: Hub, instrument: str, name: str, header: Header) -> OpenRun:
             runs.rejudge(earlier.id)
         run = runs.add(instrument, printable(name), header)
         # Left by a store that was deleted, or by a start that was rolled back.
-        hub.folders.journal(run).unlink(missing_ok=True)
-        opened = OpenRun(hub, run)
+        context.folders.journal(run).unlink(missing_ok=True)
+        opened = OpenRun(context, run)
     log.info("%s: started", run.label)
-    hub.announce("run_started", run)
-    hub.new_stage.set()
+    context.events.announce("run_started", run)
+    context.new_stage.set()
     return opened
 
 
-def retake_run(hub: Hub, run: Run, header: Header | None = None) -> OpenRun:
+def reopen_run(context: Context, run: Run, header: Header | None = None) -> OpenRun:
     """Open an ended run again; its results stand until new ones replace them.
 
     With a header its scans are to be given afresh. Without, they go on from those in its journal.
     """
-    with hub.store.transaction():
-        before = hub.store.runs.get(run.id)
-        take = before.take + 1
-        afresh = {"header": header, "journal": f"{run.id}-{take}.scans"} if header else {}
-        run = hub.store.runs.update(
-            run.id, stage=Stage.LIVE, take=take, epoch=before.epoch + 1, ending=None, folding=None, **afresh
+    with context.store.transaction():
+        before = context.store.runs.get(run.id)
+        attempt = before.attempt + 1
+        afresh = {"header": header, "journal": f"{run.id}-{attempt}.scans"} if header else {}
+        run = context.store.runs.update(
+            run.id,
+            stage=Stage.LIVE,
+            attempt=attempt,
+            epoch=before.epoch + 1,
+            ending=None,
+            folding=None,
+            **afresh,
         )
         if header:
-            hub.folders.journal(run).unlink(missing_ok=True)
-        opened = OpenRun(hub, run)
+            context.folders.journal(run).unlink(missing_ok=True)
+        opened = OpenRun(context, run)
     if header:
         with suppress(OSError):
-            hub.folders.journal(before).unlink()
-    hub.withdraw_alerts(run, {"stalled", "truncated"})
+            context.folders.journal(before).unlink()
+    context.alerts.withdraw(run, {"stalled", "truncated"})
     log.info("%s: goes on", run.label)
-    hub.announce("run_started", run)
+    context.events.announce("run_started", run)
     return opened

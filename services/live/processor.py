@@ -6,7 +6,7 @@ from streamer.errors import StreamerError
 from streamer.live.pipeline import compile_kernels
 from streamer.qc.alerts import Alert
 
-from ..context import Hub
+from ..context import Context
 from ..loop import Loop, cause_of
 from ..store.records import Folding, Run, Stage
 from .follower import Follower
@@ -20,9 +20,9 @@ BREATH_S = 0.02
 
 
 class Processor(Loop):
-    def __init__(self, hub: Hub) -> None:
-        super().__init__("processor", hub.new_scans)
-        self._hub = hub
+    def __init__(self, context: Context) -> None:
+        super().__init__("processor", context.new_scans)
+        self._context = context
         self._broken: set[tuple[int, int]] = set()
         self.followers: dict[int, Follower] = {}
 
@@ -30,7 +30,7 @@ class Processor(Loop):
         compile_kernels()
 
     def step(self) -> float:
-        runs = self._hub.store.runs.at_stage(Stage.LIVE)
+        runs = self._context.store.runs.at_stage(Stage.LIVE)
         backlog = [run for run in runs if run.ending and run.id not in self.followers]
         room = MAX_CATCHING_UP - sum(1 for run in runs if run.ending and run.id in self.followers)
         waiting = {run.id for run in backlog[max(room, 0) :]}
@@ -41,33 +41,33 @@ class Processor(Loop):
         return 1.0
 
     def _advance(self, run: Run) -> bool:
-        if (run.id, run.take) in self._broken and not run.ending:
+        if (run.id, run.attempt) in self._broken and not run.ending:
             return False
         try:
-            if run.id not in self.followers or self.followers[run.id].run.take != run.take:
-                self.followers[run.id] = Follower(self._hub, run)
+            if run.id not in self.followers or self.followers[run.id].run.attempt != run.attempt:
+                self.followers[run.id] = Follower(self._context, run)
             outcome = self.followers[run.id].step(run)
         except Exception as error:
             self.followers.pop(run.id, None)
-            if not self._hub.store.runs.is_current(run):
+            if not self._context.store.runs.is_current(run):
                 return True
             # A full disk passes, and then the run is taken up again.
             if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
-                self._hub.storage.failed(run, error)
+                self._context.disk_alarm.failed(run, error)
                 raise
             log.debug("%s", run.label, exc_info=True)
             rule = "modulation" if isinstance(error, StreamerError) else "unreadable"
             alert = Alert(rule, "fail", f"{run.header.location}: {cause_of(error)}")
             if not run.ending:
-                self._hub.raise_alert(run, alert)
-                self._broken.add((run.id, run.take))
+                self._context.alerts.raise_alert(run, alert)
+                self._broken.add((run.id, run.attempt))
                 return False
             outcome = Folding(scans=0, alerts=(alert,))
         if isinstance(outcome, bool):
             return outcome
         self.followers.pop(run.id, None)
-        with self._hub.store.transaction():
-            if self._hub.store.runs.is_current(run):
-                self._hub.store.runs.update(run.id, stage=Stage.FOLDED, folding=outcome)
-        self._hub.new_stage.set()
+        with self._context.store.transaction():
+            if self._context.store.runs.is_current(run):
+                self._context.store.runs.update(run.id, stage=Stage.FOLDED, folding=outcome)
+        self._context.new_stage.set()
         return True

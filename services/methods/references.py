@@ -72,7 +72,7 @@ def most_similar_run(store: Store, folders: Folders, instrument: str) -> Run:
         raise InputError(
             f"choosing by similarity takes at least 3 usable runs; {instrument!r} has {len(runs)}"
         )
-    return runs[most_similar([Chromatogram.load(folders.data(run, run.judged_take)) for run in runs])[0]]
+    return runs[most_similar([Chromatogram.load(folders.data(run, run.judged_attempt)) for run in runs])[0]]
 
 
 def describe_series(store: Store, series: Series) -> dict[str, Any]:

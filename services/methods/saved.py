@@ -1,7 +1,7 @@
 """Saving the targets and groups that were drawn in the dashboard."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from streamer.errors import SettingsError
 from streamer.files import write_whole
@@ -13,12 +13,10 @@ from streamer.settings import validated
 
 from ..loop import cause_of
 from ..names import safe_name
+from ..store import Store
 from ..store.folders import Folders
 from ..store.records import Run
 from .config import DEFAULT, Config
-
-if TYPE_CHECKING:
-    from ..context import Hub
 
 DRAWN = ("targets", "groups")
 REDONE_RUNS = 200
@@ -39,13 +37,13 @@ def load_saved(config: Config, folders: Folders) -> None:
             config.methods[name] = _with_drawn(config.method(name), read_toml(path), str(path))
 
 
-def save_drawn(hub: "Hub", run: Run, drawn: dict[str, Any]) -> Path:
+def save_drawn(config: Config, folders: Folders, store: Store, run: Run, drawn: dict[str, Any]) -> Path:
     """Write them to the method's file, whose other lines stay, and apply them to the run's series."""
     import tomlkit
 
-    name, store = run.header.method_name, hub.store
-    method = _with_drawn(hub.config.method(name), drawn, "the method")
-    path = method_file(hub.config, hub.folders, name)
+    name = run.header.method_name
+    method = _with_drawn(config.method(name), drawn, "the method")
+    path = method_file(config, folders, name)
     try:
         document = tomlkit.parse(read_text(path) if path.exists() else "")
         for key, entries in method.model_dump(mode="json", include=set(DRAWN), exclude_defaults=True).items():
@@ -56,7 +54,7 @@ def save_drawn(hub: "Hub", run: Run, drawn: dict[str, Any]) -> Path:
         write_whole(path, tomlkit.dumps(document).encode())
     except (OSError, ValueError) as error:
         raise SettingsError(f"{path} cannot be saved: {cause_of(error)}") from None
-    hub.config.methods[name] = method
+    config.methods[name] = method
 
     with store.transaction():
         earlier = store.runs.of_series(run.series_id or 0, limit=REDONE_RUNS)
@@ -69,7 +67,6 @@ def save_drawn(hub: "Hub", run: Run, drawn: dict[str, Any]) -> Path:
         if earlier and run.series_id and len(earlier) < REDONE_RUNS:
             # The first QC run must learn the new targets' volumes; the limits come out as they were.
             store.series.save(
-                store.series.get(run.series_id).model_copy(update={"anchor_id": None, "norms": Norms()})
+                store.series.get(run.series_id).model_copy(update={"first_qc_id": None, "norms": Norms()})
             )
-    hub.new_stage.set()
     return path

@@ -9,8 +9,8 @@ from streamer.errors import InputError
 from streamer.qc.alerts import Alert
 from streamer.timing import Timing
 
-from ..context import Hub
-from ..ingest.intake import OpenRun, retake_run, start_run
+from ..context import Context
+from ..ingest.intake import OpenRun, reopen_run, start_run
 from ..ingest.journal import VALUES_PER_RECORD
 from ..methods.config import DEFAULT, Feed
 from ..names import printable, safe_name
@@ -46,18 +46,18 @@ def _has_stopped(run: Run) -> bool:
 class FedRuns:
     """`replies` says whether the sender can be asked for missing scans; if not, gaps are recorded."""
 
-    def __init__(self, hub: Hub, feed: Feed, replies: bool) -> None:
-        self._hub, self._feed, self._replies = hub, feed, replies
+    def __init__(self, context: Context, feed: Feed, replies: bool) -> None:
+        self._context, self._feed, self._replies = context, feed, replies
         self._open: dict[int, FedRun] = {}
         self._current: dict[tuple[str, str], FedRun] = {}
         """Spares most messages a look into the store."""
-        for run in hub.store.runs.at_stage(Stage.LIVE):
+        for run in context.store.runs.at_stage(Stage.LIVE):
             if (
                 self._is_ours(run)
                 and run.ending is None
                 and (replies or run.header.location == feed.endpoint)
             ):
-                self._open[run.id] = FedRun(OpenRun(hub, run), is_unsynced=True)
+                self._open[run.id] = FedRun(OpenRun(context, run), is_unsynced=True)
 
     def _is_ours(self, run: Run) -> bool:
         return run.header.source == ("feed" if self._replies else "subscription")
@@ -69,7 +69,7 @@ class FedRuns:
             run = self._start(message, key)
         elif key in self._current:
             run = self._current[key].opened.run
-        elif known := [run for run in self._hub.store.runs.given(*key) if self._is_ours(run)]:
+        elif known := [run for run in self._context.store.runs.given(*key) if self._is_ours(run)]:
             run = known[0]
         else:
             raise InputError(f"{message.type}: the run {key[1]!r} of {key[0]!r} has had no start")
@@ -77,7 +77,7 @@ class FedRuns:
             return run, self._repeat(message, run.ending.scans or 0)
         if run.id not in self._open:
             self._make_room()
-            self._open[run.id] = FedRun(retake_run(self._hub, run))
+            self._open[run.id] = FedRun(reopen_run(self._context, run))
         fed = self._current[key] = self._open[run.id]
         self._hear(fed)
         if isinstance(message, Scans):
@@ -97,7 +97,7 @@ class FedRuns:
             raise InputError(f"start: {MAX_OPEN_RUNS} runs are open already; stop some")
 
     def _start(self, message: Start, key: tuple[str, str]) -> Run:
-        config, runs = self._hub.config, self._hub.store.runs
+        config, runs = self._context.config, self._context.store.runs
         axis = message.rate_hz, message.start_s, message.channels
         for run in filter(self._is_ours, runs.given(*key)):
             same_axis = axis == (run.header.rate_hz, run.header.start_s, run.header.channels)
@@ -125,7 +125,7 @@ class FedRuns:
                 include={"rate_hz", "start_s", "channels", "period_s", "phase_s", "sample_type", "uid"}
             ),
         )
-        opened = start_run(self._hub, message.instrument, message.run, header)
+        opened = start_run(self._context, message.instrument, message.run, header)
         self._open[opened.run.id] = FedRun(opened, is_unsynced=True)
         return opened.run
 
@@ -154,7 +154,7 @@ class FedRuns:
             raise InputError(f"scans: a gap of {scans} scans is too long to be believed")
         at_s = header.start_s + opened.scans / header.rate_hz
         message = f"{scans} scans ({scans / header.rate_hz:.2f} s) were lost on the way, from {at_s:.1f} s."
-        self._hub.raise_alert(opened.run, Alert("signal_gap", "warn", message, at_s))
+        self._context.alerts.raise_alert(opened.run, Alert("signal_gap", "warn", message, at_s))
         step = max(1, VALUES_PER_RECORD // header.channel_count)
         for first in range(0, scans, step):
             opened.append(np.full((min(step, scans - first), header.channel_count), np.nan, np.float32))
@@ -181,11 +181,11 @@ class FedRuns:
     def _hear(self, fed: FedRun) -> None:
         fed.heard_at = time.monotonic()
         if fed.is_stalled:
-            self._hub.withdraw_alerts(fed.opened.run, {"stalled"})
+            self._context.alerts.withdraw(fed.opened.run, {"stalled"})
             fed.is_stalled = False
 
     def check_silence(self) -> None:
-        stall_s = self._hub.config.stall_s
+        stall_s = self._context.config.stall_s
         for fed in list(self._open.values()):
             run, silent_s = fed.opened.run, time.monotonic() - fed.heard_at
             if silent_s < stall_s:
@@ -193,11 +193,11 @@ class FedRuns:
             if not fed.is_stalled:
                 at_s = run.header.start_s + fed.opened.scans / run.header.rate_hz
                 message = f"No scans for {silent_s:.0f} s (limit {stall_s:g} s). Check the instrument."
-                self._hub.raise_alert(run, Alert("stalled", "warn", message, at_s))
+                self._context.alerts.raise_alert(run, Alert("stalled", "warn", message, at_s))
                 fed.is_stalled = True
             if (
                 silent_s > GIVE_UP_STALLS * stall_s
-                or self._hub.store.runs.latest(run.instrument, 1)[0].id != run.id
+                or self._context.store.runs.latest(run.instrument, 1)[0].id != run.id
             ):
                 self._close(
                     fed, Ending(status="truncated", reason="the sender fell silent", provisional=True)

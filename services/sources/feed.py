@@ -9,7 +9,7 @@ import zmq
 
 from streamer.errors import InputError, StreamerError
 
-from ..context import Hub
+from ..context import Context
 from ..loop import Loop, cause_of
 from ..methods.config import Feed, Subscription
 from ..names import printable
@@ -26,19 +26,19 @@ LOG_EVERY_S = 5.0
 
 
 class FeedSource(Loop):
-    def __init__(self, hub: Hub, feed: Feed) -> None:
+    def __init__(self, context: Context, feed: Feed) -> None:
         self._replies = not isinstance(feed, Subscription)
         flag = "--feed" if self._replies else "--subscribe"
         super().__init__(f"{flag[2:]} {feed.endpoint}")
         kind, keys = (
             (zmq.SUB, feed.key_folder)
             if isinstance(feed, Subscription)
-            else (zmq.ROUTER, hub.config.key_folder)
+            else (zmq.ROUTER, context.config.key_folder)
         )
         self._socket = open_socket(kind, feed.endpoint, flag, self._replies, keys)
         self.endpoint = self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
         self._instrument = feed.instrument if isinstance(feed, Subscription) else None
-        self._runs = FedRuns(hub, feed, self._replies)
+        self._runs = FedRuns(context, feed, self._replies)
         self._logged_at = -LOG_EVERY_S
         self.refused = 0
 

@@ -10,8 +10,8 @@ from typing import Literal
 from streamer.errors import InputError
 from streamer.formats import RUN_SUFFIXES, Reader, ReadOptions, open_run, run_name
 
-from ..context import Hub
-from ..ingest.intake import OpenRun, retake_run, start_run
+from ..context import Context
+from ..ingest.intake import OpenRun, reopen_run, start_run
 from ..methods.config import DEFAULT
 from ..names import printable, safe_name
 from ..store.records import Ending, Header, Run
@@ -45,7 +45,7 @@ def find_runs(folder: Path, deep: bool, skip: Path | None = None) -> Iterator[Pa
                 continue
 
 
-def file_header(hub: Hub, kind: Kind, path: Path, method_name: str, reader: Reader | None) -> Header:
+def file_header(context: Context, kind: Kind, path: Path, method_name: str, reader: Reader | None) -> Header:
     stated = {}
     if reader:
         info = reader.info
@@ -54,7 +54,7 @@ def file_header(hub: Hub, kind: Kind, path: Path, method_name: str, reader: Read
         stated |= {"channels": channels, "period_s": info.period_s}
         if table := reader.peak_table:
             stated |= {"is_table": True, "period_s": table.period_s}
-    method = {"method_name": method_name, "method": hub.config.method(method_name)}
+    method = {"method_name": method_name, "method": context.config.method(method_name)}
     return Header.model_validate({"source": kind, "location": printable(str(path))} | method | stated)
 
 
@@ -74,25 +74,25 @@ def failed_ending(error: Exception) -> Ending:
     return Ending(status="failed", reason=printable(str(error)))
 
 
-def _open_for(hub: Hub, instrument: str, path: Path, reader: Reader | None) -> OpenRun:
+def _open_for(context: Context, instrument: str, path: Path, reader: Reader | None) -> OpenRun:
     """Processing the same input again revises its run. Other input under that name is a new run."""
-    header, name = file_header(hub, "file", path, DEFAULT, reader), run_name(path)
+    header, name = file_header(context, "file", path, DEFAULT, reader), run_name(path)
     earlier = [
         run
-        for run in hub.store.runs.given(safe_name(instrument), printable(name))
+        for run in context.store.runs.given(safe_name(instrument), printable(name))
         if run.header.source == "file"
     ]
     checksum = reader.checksum() if reader and earlier else None
     for run in earlier:
         same_content = checksum and run.ending and run.ending.checksum == checksum
-        never_worked = run.judged_take is None or (run.report and run.report["status"] == "failed")
+        never_worked = run.judged_attempt is None or (run.report and run.report["status"] == "failed")
         if same_content or (never_worked and run.header.location == header.location):
-            return retake_run(hub, run, header)
-    return start_run(hub, instrument, name, header)
+            return reopen_run(context, run, header)
+    return start_run(context, instrument, name, header)
 
 
 def take_file(
-    hub: Hub, instrument: str, path: Path, options: ReadOptions, tell: Callable[[str], None]
+    context: Context, instrument: str, path: Path, options: ReadOptions, tell: Callable[[str], None]
 ) -> Run:
     """A file that cannot be read becomes a failed run. Only a missing one raises."""
     if not os.path.lexists(path):
@@ -100,7 +100,7 @@ def take_file(
     opened = None
     try:
         reader = open_run(path, options)
-        opened = _open_for(hub, instrument, path.absolute(), reader)
+        opened = _open_for(context, instrument, path.absolute(), reader)
         if others := reader.info.other_signals:
             log.warning(
                 "%s: reading %s; --signal chooses another: %s", path, reader.info.signal, ", ".join(others)
@@ -111,6 +111,6 @@ def take_file(
             tell(f"{opened.run.name}: {opened.scans:,} scans read")
         opened.stop(file_ending(reader, "the file ends"))
     except InputError as error:
-        opened = opened or _open_for(hub, instrument, path.absolute(), None)
+        opened = opened or _open_for(context, instrument, path.absolute(), None)
         opened.stop(failed_ending(error))
     return opened.run

@@ -9,15 +9,15 @@ import numpy as np
 from streamer.errors import InputError
 from streamer.formats import Incomplete, Reader, Rewritten, open_run, run_name
 
-from ..context import Hub
-from ..ingest.intake import OpenRun, retake_run, start_run
+from ..context import Context
+from ..ingest.intake import OpenRun, reopen_run, start_run
 from ..methods.config import Watch
-from ..store.ledger import Entry
+from ..store.ledger import SeenFile
 from ..store.records import Ending, Run
 from .files import failed_ending, file_ending, file_header
 from .identity import Look, fingerprint
 
-SETTLE_S = 1.0
+STILL_S = 1.0
 """How long a file must stand still to count as copied, where its format or its age shows that it is whole."""
 READ_SLICE_S = 0.1
 BACKLOG_AGE_S = 24 * 3600.0
@@ -26,15 +26,15 @@ PATIENCE = 6
 
 
 class WatchedFile:
-    def __init__(self, hub: Hub, watch: Watch, path: Path, look: Look) -> None:
-        self._hub, self._watch, self.path, self.look = hub, watch, path, look
+    def __init__(self, context: Context, watch: Watch, path: Path, look: Look) -> None:
+        self._context, self._watch, self.path, self.look = context, watch, path, look
         self.changed_at = time.monotonic()
         self.has_grown = False
         self.longest_pause_s = 0.0
         self.resumes: Run | None = None
         """The run that this file already is."""
         self.opened: OpenRun | None = None
-        self.entry: Entry | None = None
+        self.entry: SeenFile | None = None
         self.is_read = False
         self._was_old = time.time() - look.modified_ns / 1e9 > PATIENCE * watch.quiet_s
         self._reader: Reader | None = None
@@ -99,9 +99,9 @@ class WatchedFile:
             self._error = None
 
     def _open(self) -> bool:
-        method = self._hub.config.method(self._watch.method_for(run_name(self.path)))
+        method = self._context.config.method(self._watch.method_for(run_name(self.path)))
         reader = open_run(self.path, self._watch.read_options(method.modulation.period_s), growing=True)
-        if not reader.follows and self.still_s < min(SETTLE_S, self._watch.quiet_s):
+        if not reader.follows and self.still_s < min(STILL_S, self._watch.quiet_s):
             return False
         self._start(reader)
         assert self.opened
@@ -111,13 +111,13 @@ class WatchedFile:
 
     def _start(self, reader: Reader | None) -> None:
         name, run = run_name(self.path), self.opened.run if self.opened else self.resumes
-        header = file_header(self._hub, "folder", self.path, self._watch.method_for(name), reader)
+        header = file_header(self._context, "folder", self.path, self._watch.method_for(name), reader)
         header = header.model_copy(update={"is_backlog": self.is_backlog})
-        with self._hub.store.transaction():
+        with self._context.store.transaction():
             if run:
-                self.opened = retake_run(self._hub, run, header)
+                self.opened = reopen_run(self._context, run, header)
             else:
-                self.opened = start_run(self._hub, self._watch.instrument, name, header)
+                self.opened = start_run(self._context, self._watch.instrument, name, header)
             self._remember(durably=True)
 
     def _remember(self, durably: bool) -> None:
@@ -126,9 +126,9 @@ class WatchedFile:
             mark = fingerprint(self.look.file, self.look.size)
         except OSError:
             mark = ""
-        self.entry = Entry(self.look.size, self.look.modified_ns, mark, self.opened.run.id)
+        self.entry = SeenFile(self.look.size, self.look.modified_ns, mark, self.opened.run.id)
         if durably:
-            self._hub.store.ledger.put(self.opened.run.instrument, self.path, self.entry)
+            self._context.store.ledger.put(self.opened.run.instrument, self.path, self.entry)
 
     def is_due(self, quiet_s: float) -> bool:
         """Whether the run should be taken as ended."""
@@ -138,7 +138,7 @@ class WatchedFile:
         if not (self.is_read and self._reader):
             return False
         reader = self._reader
-        if self.still_s < min(SETTLE_S, quiet_s):
+        if self.still_s < min(STILL_S, quiet_s):
             return False
         if self._was_old or reader.end_mark() or not (reader.follows or reader.truncated):
             return True
@@ -178,7 +178,7 @@ class WatchedFile:
     def stop(self, ending: Ending) -> None:
         assert self.opened
         self.opened.sync()
-        with self._hub.store.transaction():
+        with self._context.store.transaction():
             self.opened.stop(ending)
             if self.entry:
-                self._hub.store.ledger.put(self.opened.run.instrument, self.path, self.entry)
+                self._context.store.ledger.put(self.opened.run.instrument, self.path, self.entry)

@@ -15,12 +15,12 @@ from watchdog.observers import Observer
 
 from streamer.errors import SettingsError
 
-from ..context import Hub
+from ..context import Context
 from ..ingest.intake import OpenRun
 from ..loop import Loop
 from ..methods.config import Watch
 from ..names import printable, safe_name
-from ..store.ledger import Entry
+from ..store.ledger import SeenFile
 from ..store.records import Ending, Stage
 from .files import find_runs, natural_order
 from .identity import Look, fingerprint
@@ -37,16 +37,18 @@ CHANGES = [events.FileCreatedEvent, events.FileMovedEvent, events.DirCreatedEven
 
 
 class Watcher(Loop):
-    def __init__(self, hub: Hub, watch: Watch) -> None:
+    def __init__(self, context: Context, watch: Watch) -> None:
         super().__init__(f"watch {watch.folder}")
         # One share that is late must not keep the other instruments down.
-        if not any(each.folder.is_dir() for each in (watch, *hub.config.watch)):
+        if not any(each.folder.is_dir() for each in (watch, *context.config.watch)):
             raise SettingsError(f"--watch {watch.folder}: no such folder")
-        if watch.folder.resolve().is_relative_to(hub.folders.root.resolve()) and not _is_spare(hub, watch):
+        if watch.folder.resolve().is_relative_to(context.folders.root.resolve()) and not _is_spare(
+            context, watch
+        ):
             raise SettingsError(f"--watch {watch.folder}: results are written there; choose another --out")
-        self._hub, self._watch, self._options = hub, watch, watch.read_options()
+        self._context, self._watch, self._options = context, watch, watch.read_options()
         self._instrument = safe_name(watch.instrument)
-        self._ledger = hub.store.ledger.entries(self._instrument)
+        self._ledger = context.store.ledger.entries(self._instrument)
         self._files: dict[Path, WatchedFile] = {}
         self._pauses_s: deque[float] = deque(maxlen=10)
         self._list_at = 0.0
@@ -67,13 +69,13 @@ class Watcher(Loop):
 
     def resume_open_runs(self) -> None:
         """Runs that were open when the service last stopped are read again from their files."""
-        unfinished = {run.id: run for run in self._hub.store.runs.at_stage(Stage.LIVE) if not run.ending}
+        unfinished = {run.id: run for run in self._context.store.runs.at_stage(Stage.LIVE) if not run.ending}
         for path, entry in self._ledger.items():
             if entry.run_id in unfinished and path.is_relative_to(self._watch.folder):
                 file = self._files[path] = WatchedFile(
-                    self._hub, self._watch, path, Look(path, -1, time.time_ns())
+                    self._context, self._watch, path, Look(path, -1, time.time_ns())
                 )
-                file.opened, file.entry = OpenRun(self._hub, unfinished[entry.run_id]), entry
+                file.opened, file.entry = OpenRun(self._context, unfinished[entry.run_id]), entry
 
     @property
     def quiet_s(self) -> float:
@@ -96,10 +98,12 @@ class Watcher(Loop):
         return 0.001 if more else min(POLL_S, self._watch.quiet_s / 4)
 
     def _list_folder(self) -> None:
-        root = self._hub.folders.root
+        root = self._context.folders.root
         ignored = [pattern.lower() for pattern in self._watch.ignore]
         for path in find_runs(self._watch.folder, deep=True, skip=root):
-            if path == self._hub.config.samples or any(fnmatchcase(path.name.lower(), p) for p in ignored):
+            if path == self._context.config.samples or any(
+                fnmatchcase(path.name.lower(), p) for p in ignored
+            ):
                 continue
             # The file may be gone already, or locked: the next listing will show.
             with suppress(OSError):
@@ -121,30 +125,30 @@ class Watcher(Loop):
         if entry and continues and look.size == entry.size:
             self._note(path, entry._replace(modified_ns=look.modified_ns))
             return
-        file = self._files[path] = WatchedFile(self._hub, self._watch, path, look)
-        run = self._hub.store.runs.get(entry.run_id) if entry else None
+        file = self._files[path] = WatchedFile(self._context, self._watch, path, look)
+        run = self._context.store.runs.get(entry.run_id) if entry else None
         if run and (continues or (run.ending and run.ending.status == "failed")):
             file.resumes, file.has_grown = run, True
             if entry and continues:
                 file.longest_pause_s = (look.modified_ns - entry.modified_ns) / 1e9
 
-    def _renamed_to(self, path: Path, look: Look) -> Entry | None:
+    def _renamed_to(self, path: Path, look: Look) -> SeenFile | None:
         """The entry of a file that is gone, if this one holds what that one did."""
         known = self._ledger | {old: file.entry for old, file in self._files.items() if file.entry}
         for old, entry in known.items():
             may_be = entry.size == look.size or old in self._files
             if may_be and entry.size and not old.exists() and _continues(look, entry):
                 self._ledger.pop(old, None)
-                self._hub.store.ledger.remove(self._instrument, old)
+                self._context.store.ledger.remove(self._instrument, old)
                 self._note(path, entry)
                 if before := self._files.pop(old, None):
-                    self._files[path] = file = WatchedFile(self._hub, self._watch, path, look)
+                    self._files[path] = file = WatchedFile(self._context, self._watch, path, look)
                     file.opened, file.entry, file.has_grown = before.opened, entry, before.has_grown
                 return entry
         return None
 
-    def _note(self, path: Path, entry: Entry) -> None:
-        self._hub.store.ledger.put(self._instrument, path, entry)
+    def _note(self, path: Path, entry: SeenFile) -> None:
+        self._context.store.ledger.put(self._instrument, path, entry)
         self._ledger[path] = entry
 
     def _in_hand(self) -> list[WatchedFile]:
@@ -152,7 +156,7 @@ class Watcher(Loop):
         files = sorted(
             self._files.values(), key=lambda file: (file.look.modified_ns, natural_order(file.path))
         )
-        runs = self._hub.store.runs
+        runs = self._context.store.runs
         room = MAX_IN_HAND - sum(
             1 for file in files if file.opened and not file.has_grown and not file.is_read
         )
@@ -212,11 +216,11 @@ class Watcher(Loop):
             self._ledger[file.path] = file.entry
 
 
-def _continues(look: Look, entry: Entry) -> bool:
+def _continues(look: Look, entry: SeenFile) -> bool:
     return look.size >= entry.size and fingerprint(look.file, entry.size) == entry.fingerprint
 
 
-def _is_spare(hub: Hub, watch: Watch) -> bool:
+def _is_spare(context: Context, watch: Watch) -> bool:
     """Whether a folder inside the results folder is none of ours."""
-    parts = watch.folder.resolve().relative_to(hub.folders.root.resolve()).parts
+    parts = watch.folder.resolve().relative_to(context.folders.root.resolve()).parts
     return bool(parts) and parts[0] not in ("runs", "journal", "data")

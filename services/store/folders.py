@@ -73,13 +73,13 @@ class Folders:
         """An empty file, touched when fed scans come. It outlasts restarts and deleted journals."""
         return self.root / "data" / f"{instrument}.last-scan"
 
-    def data(self, run: Run, take: int | None = None) -> Path:
-        """The chromatogram of one take. It never changes once the take is folded."""
-        return self.take(run.id, take or run.take)
+    def data(self, run: Run, attempt: int | None = None) -> Path:
+        """The chromatogram of one attempt. It never changes once the attempt is folded."""
+        return self.attempt(run.id, attempt or run.attempt)
 
-    def take(self, run_id: int, take: int) -> Path:
-        return self.root / "data" / str(run_id) / str(take)
+    def attempt(self, run_id: int, attempt: int) -> Path:
+        return self.root / "data" / str(run_id) / str(attempt)
 
-    def drop_earlier_takes(self, run: Run) -> None:
-        for take in range(1, run.take):
-            shutil.rmtree(self.data(run, take), ignore_errors=True)
+    def drop_earlier_attempts(self, run: Run) -> None:
+        for attempt in range(1, run.attempt):
+            shutil.rmtree(self.data(run, attempt), ignore_errors=True)

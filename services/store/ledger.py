@@ -7,7 +7,7 @@ from typing import NamedTuple
 from .database import Database
 
 
-class Entry(NamedTuple):
+class SeenFile(NamedTuple):
     size: int
     modified_ns: int
     fingerprint: str
@@ -18,11 +18,11 @@ class Ledger:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def entries(self, instrument: str) -> dict[Path, Entry]:
+    def entries(self, instrument: str) -> dict[Path, SeenFile]:
         rows = self._database.execute(
             "SELECT path, size, modified_ns, fingerprint, run_id FROM ledger WHERE instrument = ?", instrument
         )
-        return {Path(os.fsdecode(path)): Entry(*entry) for path, *entry in rows}
+        return {Path(os.fsdecode(path)): SeenFile(*entry) for path, *entry in rows}
 
     def last_modified_ns(self, instrument: str) -> int:
         """Of the files that are runs; 0 if there is none."""
@@ -34,7 +34,7 @@ class Ledger:
         )
         return int(newest or 0)
 
-    def put(self, instrument: str, path: Path, entry: Entry) -> None:
+    def put(self, instrument: str, path: Path, entry: SeenFile) -> None:
         self._database.execute(
             "INSERT OR REPLACE INTO ledger VALUES (?, ?, ?, ?, ?, ?)", instrument, os.fsencode(path), *entry
         )

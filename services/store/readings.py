@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from streamer.quantify.amounts import Entry
+from streamer.quantify.amounts import RunReadings
 
 from .database import Database
 
@@ -10,7 +10,7 @@ from .database import Database
 class Stored(NamedTuple):
     run_id: int
     version: int
-    take: int
+    attempt: int
     digest: str
     """Of the results that were last written."""
     entry: str
@@ -21,18 +21,18 @@ class Readings:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def get(self, run_id: int) -> Entry | None:
+    def get(self, run_id: int) -> RunReadings | None:
         text = self._database.value("SELECT entry FROM readings WHERE run_id = ?", run_id)
-        return Entry.model_validate_json(text) if text else None
+        return RunReadings.model_validate_json(text) if text else None
 
-    def put(self, run_id: int, entry: Entry | None) -> None:
-        """It unsettles the series that the run is in, unless there was and is no entry."""
+    def put(self, run_id: int, entry: RunReadings | None) -> None:
+        """It outdates the amounts of the series that the run is in, unless there was and is no entry."""
         with self._database.transaction():
             if entry:
                 changed = self._database.execute(
                     "INSERT INTO readings (run_id, entry) VALUES (?, ?) ON CONFLICT (run_id) "
                     "DO UPDATE SET entry = excluded.entry RETURNING 1",
-                    *(run_id, entry.model_dump_json(exclude_defaults=True)),
+                    *(run_id, entry.model_dump_json(exclude_defaults=True, by_alias=True)),
                 )
             else:
                 changed = self._database.execute("DELETE FROM readings WHERE run_id = ? RETURNING 1", run_id)
@@ -58,10 +58,10 @@ class Readings:
         )
         return [Stored(*row) for row in reversed(rows)]
 
-    def unsettled(self) -> dict[int, int]:
-        """Each such series' count of changes."""
+    def outdated(self) -> dict[int, int]:
+        """The series whose amounts lag behind their readings, each with its count of changes."""
         rows = self._database.execute("SELECT id, changes FROM series WHERE changes > settled")
         return {row["id"]: row["changes"] for row in rows}
 
-    def settled(self, series_id: int, changes: int) -> None:
+    def mark_updated(self, series_id: int, changes: int) -> None:
         self._database.execute("UPDATE series SET settled = ? WHERE id = ?", changes, series_id)

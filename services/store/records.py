@@ -109,15 +109,15 @@ class Run(Record):
     given_name: str
     """Before it was made safe and unique."""
     stage: Stage
-    take: int
-    """Counts the times that the run has been taken from its first scan."""
+    attempt: int
+    """Counts the times that the run has been folded from its first scan."""
     epoch: int
     """Counts the changes that outdate work in progress."""
     journal: str
     header: Header
     ending: Ending | None
     folding: Folding | None
-    judged_take: int | None
+    judged_attempt: int | None
     reference_id: int | None
     series_id: int | None
     report: dict[str, Any] | None

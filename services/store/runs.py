@@ -11,6 +11,8 @@ from .database import Database
 from .records import Header, Run, Stage, now
 
 JSON_COLUMNS = ("header", "ending", "folding", "report")
+STORED_AS = {"attempt": "take", "judged_attempt": "judged_take"}
+"""The columns whose names differ from those of a `Run`."""
 
 
 class Summary(NamedTuple):
@@ -28,7 +30,8 @@ class Runs:
         self._database = database
 
     def _select(self, condition: str, *values: Any) -> list[Run]:
-        rows = self._database.execute(f"SELECT * FROM runs WHERE {condition}", *values)
+        renamed = ", ".join(f"{column} AS {name}" for name, column in STORED_AS.items())
+        rows = self._database.execute(f"SELECT *, {renamed} FROM runs WHERE {condition}", *values)
         return [
             Run.model_validate(dict(row) | {key: json.loads(row[key] or "null") for key in JSON_COLUMNS})
             for row in rows
@@ -61,7 +64,7 @@ class Runs:
                 return value.model_dump_json()
             return json.dumps(value, allow_nan=False) if isinstance(value, dict) else value
 
-        assignments = ", ".join(f"{column} = ?" for column in columns)
+        assignments = ", ".join(f"{STORED_AS.get(name, name)} = ?" for name in columns)
         self._database.execute(
             f"UPDATE runs SET {assignments} WHERE id = ?", *map(stored, columns.values()), run_id
         )

@@ -25,7 +25,7 @@ class Series(BaseModel):
     """What the user said when opening it."""
     reference_id: int | None
     """None until a usable run has come."""
-    anchor_id: int | None
+    first_qc_id: int | None
     norms: Norms
 
 
@@ -34,7 +34,9 @@ class AllSeries:
         self._database = database
 
     def _select(self, condition: str, *values: Any) -> list[Series]:
-        rows = self._database.execute(f"SELECT * FROM series WHERE {condition}", *values)
+        rows = self._database.execute(
+            f"SELECT *, anchor_id AS first_qc_id FROM series WHERE {condition}", *values
+        )
         return [
             Series.model_validate(dict(row) | {"norms": Norms.model_validate_json(row["norms"])})
             for row in rows
@@ -68,7 +70,7 @@ class AllSeries:
     def save(self, series: Series) -> None:
         self._database.execute(
             "UPDATE series SET reference_id = ?, anchor_id = ?, norms = ? WHERE id = ?",
-            *(series.reference_id, series.anchor_id, series.norms.model_dump_json(), series.id),
+            *(series.reference_id, series.first_qc_id, series.norms.model_dump_json(), series.id),
         )
 
     def resting_on(self, run_id: int) -> list[Series]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import zmq
 
-from ..context import Event
+from ..events import Event
 from .sockets import open_socket
 
 

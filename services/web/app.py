@@ -32,7 +32,7 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
     # FastAPI's own documentation pages load scripts from the internet.
     app = FastAPI(title="gcxgc-streamer", version=streamer.__version__, docs_url=None, redoc_url=None)
     app.add_middleware(Guard, is_loopback=is_loopback, token=token)
-    store, registry = engine.hub.store, CollectorRegistry()
+    store, registry = engine.context.store, CollectorRegistry()
     registry.register(Metrics(engine))
 
     @app.get("/healthz")
@@ -58,7 +58,9 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
     ) -> list[dict[str, Any]]:
         """Alerts, oldest first, those of running runs too."""
         unstored = [
-            each for each in engine.hub.storage.unstored.values() if instrument in (None, each["instrument"])
+            each
+            for each in engine.context.disk_alarm.unstored.values()
+            if instrument in (None, each["instrument"])
         ]
         return store.alerts.listed(instrument, limit or -1, offset) + unstored
 
@@ -67,7 +69,7 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
         """Mark an alert as seen. It still counts towards its run's verdict."""
         if not store.alerts.acknowledge(alert_id):
             raise HTTPException(404, f"there is no alert {alert_id}")
-        engine.hub.changes += 1
+        engine.context.events.changes += 1
         return {"id": alert_id}
 
     @app.get("/api/references")
@@ -79,7 +81,7 @@ def make_app(engine: Engine, is_loopback: bool, token: str | None) -> FastAPI:
     def new_reference(choice: ReferenceChoice) -> dict[str, Any]:
         """Set a new reference and start a new baseline period. Earlier verdicts stay."""
         series = set_reference(store, choice.instrument, choice.run, choice.note)
-        engine.hub.changes += 1
+        engine.context.events.changes += 1
         return describe_series(store, series)
 
     @app.get("/api/charts")

@@ -52,8 +52,8 @@ async def _stream(engine: Engine, instrument: str | None) -> AsyncIterator[str]:
 
     yield "retry: 1000\n\n"
     while not engine.processor.stopping.is_set():
-        if tick % TICKS_A_BEAT == 0 or told != engine.hub.changes:
-            told, cards = engine.hub.changes, await run_in_threadpool(views.instruments, engine)
+        if tick % TICKS_A_BEAT == 0 or told != engine.context.events.changes:
+            told, cards = engine.context.events.changes, await run_in_threadpool(views.instruments, engine)
             yield _sent("overview", {"changes": told, "is_ready": engine.is_ready, "instruments": cards})
         if news := await run_in_threadpool(live_news):
             yield _sent("live", news)
@@ -89,7 +89,7 @@ def page_routes(engine: Engine) -> APIRouter:
     @router.get("/api/instruments/{instrument}/report", response_class=HTMLResponse)
     def sequence_report(instrument: str) -> str:
         """The sequence, as one printable page."""
-        return sequence_page(engine.hub.store, instrument)
+        return sequence_page(engine.context.store, instrument)
 
     @router.get("/dashboard/stream", include_in_schema=False)
     def stream(instrument: str | None = None) -> StreamingResponse:
@@ -99,22 +99,22 @@ def page_routes(engine: Engine) -> APIRouter:
 
 
 def run_routes(engine: Engine) -> APIRouter:
-    router, hub = APIRouter(), engine.hub
+    router, context = APIRouter(), engine.context
 
     def judged(instrument: str, run: str) -> Run:
-        if not (found := hub.store.runs.named(instrument, run)) or not found.report:
+        if not (found := context.store.runs.named(instrument, run)) or not found.report:
             raise HTTPException(404, f"{instrument}/{run} has no results")
         return found
 
     Judged = Annotated[Run, Depends(judged)]
 
     def file_names(run: Run) -> list[str]:
-        return sorted(path.name for path in hub.folders.results(run).glob("[!.]*") if path.is_file())
+        return sorted(path.name for path in context.folders.results(run).glob("[!.]*") if path.is_file())
 
     def result_file(run: Run, name: str) -> Path:
         if name not in file_names(run):
             raise HTTPException(404, f"{run.label} has no {name} yet")
-        return hub.folders.results(run) / name
+        return context.folders.results(run) / name
 
     @router.get("/api/runs/{instrument}/{run}")
     def one_run(found: Judged) -> dict[str, Any]:
@@ -144,21 +144,23 @@ def run_routes(engine: Engine) -> APIRouter:
 
     @router.get("/dashboard/{instrument}/{run}/image", include_in_schema=False)
     def image(found: Judged, difference: bool = False) -> dict[str, Any]:
-        return views.image(hub, found, difference)
+        return views.image(context, found, difference)
 
     @router.get("/dashboard/{instrument}/{run}/method", include_in_schema=False)
     def method(found: Judged) -> dict[str, Any]:
         name = found.header.method_name
-        drawn = hub.config.method(name).model_dump(mode="json", include=set(DRAWN))
-        return drawn | {"name": name, "file": str(method_file(hub.config, hub.folders, name))}
+        drawn = context.config.method(name).model_dump(mode="json", include=set(DRAWN))
+        return drawn | {"name": name, "file": str(method_file(context.config, context.folders, name))}
 
     @router.put("/dashboard/{instrument}/{run}/method", include_in_schema=False)
     def save_method(found: Judged, drawn: Drawn) -> dict[str, str]:
-        return {"file": str(save_drawn(hub, found, drawn.model_dump()))}
+        path = save_drawn(context.config, context.folders, context.store, found, drawn.model_dump())
+        context.new_stage.set()
+        return {"file": str(path)}
 
     @router.get("/dashboard/{instrument}/{run}/{table}/{index}", include_in_schema=False)
     def peak(found: Judged, table: Table, index: int) -> dict[str, Any]:
         result_file(found, f"{table}.csv")
-        return views.peak_detail(hub, found, table == "compounds", index)
+        return views.peak_detail(context, found, table == "compounds", index)
 
     return router

@@ -61,7 +61,7 @@ Reading = tuple[tuple[str, ...], float]
 
 class Metrics(Collector):
     def __init__(self, engine: Engine) -> None:
-        self._engine, self._hub, self._store = engine, engine.hub, engine.hub.store
+        self._engine, self._context, self._store = engine, engine.context, engine.context.store
 
     def collect(self) -> Iterator[Metric]:
         yield from self._instruments()
@@ -73,7 +73,7 @@ class Metrics(Collector):
             name: GaugeMetricFamily(f"gcxgc_{name}", text, labels=["instrument", *labels])
             for name, (text, *labels) in INSTRUMENT_GAUGES.items()
         }
-        runs, config = self._store.runs, self._hub.config
+        runs, config = self._store.runs, self._context.config
         sources: list[Any] = [*config.watch, *config.subscribe]
         expected = {safe_name(source.instrument) for source in sources if source.instrument}
         counts = {(instrument, verdict): count for instrument, verdict, count in runs.verdict_counts()}
@@ -91,7 +91,7 @@ class Metrics(Collector):
 
     def _state(self, instrument: str) -> Iterator[Reading]:
         broken = {rule: each.severity for rule, each in self._store.conditions.of(instrument).items()}
-        for alert in list(self._hub.storage.unstored.values()):
+        for alert in list(self._context.disk_alarm.unstored.values()):
             if alert["instrument"] == instrument:
                 broken[alert["rule"]] = alert["severity"]
         for severity in SEVERITIES:
@@ -106,7 +106,7 @@ class Metrics(Collector):
     def _acquisition(self, instrument: str, open_runs: list[Run]) -> Iterator[Reading]:
         running = [run for run in open_runs if run.instrument == instrument and not run.header.is_backlog]
         yield ("acquiring",), bool(running)
-        folders, times_ns = self._hub.folders, [self._store.ledger.last_modified_ns(instrument)]
+        folders, times_ns = self._context.folders, [self._store.ledger.last_modified_ns(instrument)]
         # The ledger hears of a growing file only at its start and its end.
         growing = [folders.journal(run) for run in running if not run.header.is_fed]
         for path in (folders.scan_mark(instrument), *growing):
@@ -164,7 +164,7 @@ class Metrics(Collector):
         yield GaugeMetricFamily(
             "gcxgc_outbox_messages", "Notifications not yet delivered.", self._store.outbox.waiting()
         )
-        free = shutil.disk_usage(self._hub.folders.root).free
+        free = shutil.disk_usage(self._context.folders.root).free
         yield GaugeMetricFamily("gcxgc_disk_free_bytes", "Free space for results.", free)
 
     def _parts(self) -> Iterator[Metric]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.align.warp import warped_rows
 from streamer.chromatogram import Chromatogram, read_rows
@@ -14,7 +14,7 @@ from streamer.errors import InputError
 from streamer.overview import colour_range, overview, pooled, pooling
 from streamer.timing import Timing
 
-from ..context import Hub
+from ..context import Context
 from ..engine import Engine
 from ..finalizer.resolve import COMPOUNDS_FILE
 from ..live.view import LiveView
@@ -27,7 +27,7 @@ RECENT_RUNS = 30
 
 
 def instruments(engine: Engine) -> list[dict[str, Any]]:
-    store, config = engine.hub.store, engine.hub.config
+    store, config = engine.context.store, engine.context.config
     live = [run for run in store.runs.at_stage(Stage.LIVE) if not run.ending and not run.header.is_backlog]
     names = {*store.runs.instruments(), *(watch.instrument for watch in config.watch)}
     cards = []
@@ -91,19 +91,19 @@ class LiveFeed:
         )
 
 
-def chromatogram_of(hub: Hub, run: Run) -> Chromatogram:
+def chromatogram_of(context: Context, run: Run) -> Chromatogram:
     if not run.report or run.report["status"] == "failed":
         raise InputError(f"{run.label} has no chromatogram")
-    return Chromatogram.load(hub.folders.data(run, run.judged_take))
+    return Chromatogram.load(context.folders.data(run, run.judged_attempt))
 
 
-def image(hub: Hub, run: Run, difference: bool) -> dict[str, Any]:
+def image(context: Context, run: Run, difference: bool) -> dict[str, Any]:
     """The run, or the aligned run less the reference on the reference's axes."""
-    shown = chromatogram_of(hub, run)
+    shown = chromatogram_of(context, run)
     if not difference:
         pixels = overview(shown)
     else:
-        reference = chromatogram_of(hub, hub.store.runs.get(run.reference_id or run.id))
+        reference = chromatogram_of(context, context.store.runs.get(run.reference_id or run.id))
         alignment = align(shown, reference, AlignSettings(model=run.header.method.alignment.model))
         if alignment.reason or not (shown.modulations and reference.modulations):
             raise InputError(alignment.reason or "a peak table has no image")
@@ -124,9 +124,9 @@ def image(hub: Hub, run: Run, difference: bool) -> dict[str, Any]:
     return plain(facts) | _packed(pixels) | _axes(shown.timing, *pooling(shown))
 
 
-def peak_detail(hub: Hub, run: Run, is_compound: bool, index: int) -> dict[str, Any]:
+def peak_detail(context: Context, run: Run, is_compound: bool, index: int) -> dict[str, Any]:
     """The signal through one peak, along both dimensions, and its spectrum."""
-    chromatogram = chromatogram_of(hub, run)
+    chromatogram = chromatogram_of(context, run)
     timing, table, spectra = chromatogram.timing, chromatogram.peaks, chromatogram.spectra
     if is_compound:
         with np.load(chromatogram.folder / COMPOUNDS_FILE) as arrays:

@@ -69,9 +69,9 @@ def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches | N
         pairs = _sure_pairs(np.hstack(tuple(weights)), np.hstack(tuple(partners)))
         if len(pairs) < MIN_MATCHES:
             return None
-        settled = len(pairs) <= 1.02 * len(matches.pairs) or len(pairs) > 0.97 * len(run)
+        has_converged = len(pairs) <= 1.02 * len(matches.pairs) or len(pairs) > 0.97 * len(run)
         matches = _matches(run, reference, pairs, scatter_s)
-        if settled:
+        if has_converged:
             break
     return matches
 

@@ -28,7 +28,7 @@ class Fit(NamedTuple):
 
 class Prediction(NamedTuple):
     predicted: np.ndarray
-    """For each run, by a model whose scaling, selection and size were all settled without it."""
+    """For each run, by a model whose scaling, selection and size were all chosen without it."""
     rmse: float
     q2: float
     components: int

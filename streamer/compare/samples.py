@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..align.alignment import Alignment, align
+from ..align.aligner import align
+from ..align.alignment import Alignment
 from ..align.landmarks import places
 from ..align.settings import AlignSettings
 from ..chromatogram import Chromatogram

@@ -28,7 +28,7 @@ class Layout(NamedTuple):
     margin: float
 
 
-class Window(NamedTuple):
+class Bounds(NamedTuple):
     first_row: int
     first_column: int
     rows: int
@@ -45,7 +45,7 @@ class Region:
     """All that a model needs; it can be sent to another process."""
 
     timing: Timing
-    window: Window
+    window: Bounds
     pixels: np.ndarray
     """(rows, columns, channels), baseline-corrected."""
     seeds: np.ndarray
@@ -103,7 +103,7 @@ def _clusters(seeds: np.ndarray, points: int, layout: Layout) -> list[list[int]]
     return [members for index, members in enumerate(cluster_of) if members[0] == index]
 
 
-def _window(seeds: np.ndarray, points: int, margin: float) -> Window:
+def _window(seeds: np.ndarray, points: int, margin: float) -> Bounds:
     seeds = facing(seeds, seeds["column"][0], points)
     reach1 = margin * seeds["size1"] + 0.5
     reach2 = margin * seeds["size2"] + np.abs(seeds["skew"]) * (2 * seeds["size1"] + 1)
@@ -111,10 +111,10 @@ def _window(seeds: np.ndarray, points: int, margin: float) -> Window:
     first_row, last_row = math.floor(min(seeds["row"] - reach1)), math.ceil(max(seeds["row"] + reach1))
     first, last = math.floor(min(seeds["column"] - reach2)), math.ceil(max(seeds["column"] + reach2 + tail))
     excess = max(last + 1 - first - points, 0)
-    return Window(first_row, first + excess // 2, last_row + 1 - first_row, last + 1 - first - excess)
+    return Bounds(first_row, first + excess // 2, last_row + 1 - first_row, last + 1 - first - excess)
 
 
-def cut_windows(windows: Iterable[Window], blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+def cut_windows(windows: Iterable[Bounds], blocks: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
     """The pixels of windows that come in order of their first row; 0 outside the run."""
     held: deque[tuple[int, np.ndarray]] = deque()
     block, rows_seen = next(blocks), 0
@@ -138,7 +138,7 @@ def cut_windows(windows: Iterable[Window], blocks: Iterator[np.ndarray]) -> Iter
         yield np.nan_to_num(pixels, copy=False, posinf=0.0, neginf=0.0)
 
 
-def _noise(chromatogram: Chromatogram, window: Window, peaks: np.ndarray, pixels: np.ndarray) -> float:
+def _noise(chromatogram: Chromatogram, window: Bounds, peaks: np.ndarray, pixels: np.ndarray) -> float:
     levels = chromatogram.noise[max(window.first_row, 0) : window.first_row + window.rows]
     levels = np.r_[levels, peaks["height"] / peaks["snr"]]
     levels = levels[levels > 0]

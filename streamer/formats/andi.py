@@ -109,7 +109,7 @@ class AndiReader(Reader):
             raise Incomplete(f"{path}: not a chromatogram: it has under two scans, or only empty ones")
         self.info = RunInfo(
             "andi-chromatography" if chromatography else "andi-ms",
-            *(self._survey(self._stamps, count) if self._stamps else self._stated_axis()),
+            *(self._preview_axis(self._stamps, count) if self._stamps else self._stated_axis()),
             channels=channels,
             period_s=_period_s(dataset),
             signal=_text(dataset.attributes, "detector_name"),
@@ -158,7 +158,7 @@ class AndiReader(Reader):
             delay
         ) else 0.0
 
-    def _survey(self, stamps: Variable, count: int) -> tuple[float, float]:
+    def _preview_axis(self, stamps: Variable, count: int) -> tuple[float, float]:
         steps = learn_steps(self._times(stamps, 0, min(count, MAX_HEAD_ROWS)), final=True)
         if steps is None:
             raise InputError(f"{self.path}: not a chromatogram: the times of its scans do not rise")

@@ -90,7 +90,7 @@ class Line:
         self._origin = 0.0
         self._sums = np.zeros(6)  # of 1, x, y, xx, xy, yy in the open stretch
         self._closed = np.zeros(4)  # count, and centred xx, xy, yy of the earlier ones
-        self._anchor: tuple[float, float] | None = None
+        self._pivot: tuple[float, float] | None = None
 
     def add(self, stamps: np.ndarray) -> None:
         if not self._sums[0]:
@@ -104,13 +104,13 @@ class Line:
             self._sums[index] = np.cumsum(terms)[-1]
 
     def cut(self) -> None:
-        self._anchor, self._closed = self.anchor(), self._moments()
+        self._pivot, self._closed = self.pivot(), self._moments()
         self._sums = np.zeros(6)
 
-    def anchor(self) -> tuple[float, float]:
+    def pivot(self) -> tuple[float, float]:
         """Mean row and mean stamp of the first stretch."""
-        if self._anchor:
-            return self._anchor
+        if self._pivot:
+            return self._pivot
         row, offset = self._sums[1:3] / self._sums[0]
         return float(row), float(self._origin + row * self._guess + offset)
 
@@ -150,7 +150,7 @@ class Clock:
         interval_s, doubt_s, scatter_s = (value * self._unit_s for value in self._line.fit())
         noise_s = 1e-10 + 1e-14 * abs(self.last_s)
         rate_hz = roundest_rate(interval_s, doubt_s + noise_s / self.scans)
-        row, stamp = self._line.anchor()
+        row, stamp = self._line.pivot()
         tolerance_s = min(scatter_s, 0.6 * interval_s) + 1e-7
         return rate_hz, roundest(stamp * self._unit_s - row / rate_hz, tolerance_s)
 

@@ -107,7 +107,7 @@ class MzmlReader(StampedReader):
         self._polarity = next(
             (name for name in POLARITIES.values() if wanted and name.startswith(wanted)), ""
         )
-        axis = self._survey(1.0)
+        axis = self._preview_axis(1.0)
         if len(self._polarities) > 1:
             choose_signal(path, self._polarities, options.signal)
         others = tuple(name for name in self._polarities if name != self._polarity)

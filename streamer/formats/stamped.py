@@ -33,7 +33,7 @@ class StampedReader(Reader):
     def _batches(self) -> Iterator[Batch | None]:
         """A pass through the file. None stands for the end of what is there; more may follow it."""
 
-    def _survey(self, unit_s: float) -> tuple[float, float]:
+    def _preview_axis(self, unit_s: float) -> tuple[float, float]:
         """The rate and the start, from a first pass that also finds the masses."""
         blocks = [np.empty(0)]
         for batch in self._batches():
@@ -54,7 +54,7 @@ class StampedReader(Reader):
         clock.place(stamps, stamps)
         if not self._growing:
             clock.finish()
-        self._surveyed, self._pass, self._waiting = clock.scans, self._batches(), deque[Batch]()
+        self._previewed, self._pass, self._waiting = clock.scans, self._batches(), deque[Batch]()
         return clock.axis()
 
     def _mass_channels(self) -> np.ndarray:
@@ -76,7 +76,7 @@ class StampedReader(Reader):
         self.truncated = self._shortfall if final and not has_scans else None
         if clock.scans:
             self.scans, self.first_s, self.last_s = clock.scans, clock.first_s, clock.last_s
-        if clock.scans >= self._surveyed:
+        if clock.scans >= self._previewed:
             rate_hz, start_s = clock.axis()
             self.info = replace(self.info, rate_hz=rate_hz, start_s=start_s)
         return pieces if has_scans or pieces else None

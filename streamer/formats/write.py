@@ -1,18 +1,17 @@
 """Writes runs as text or as ANDI netCDF, a chunk at a time. Rows of NaN become gaps."""
 
-import os
 import shutil
 import struct
 import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
-from typing import IO
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
+from ..files import whole_file
 from .netcdf import ATTRIBUTES, CLASSIC_TYPES, DIMENSIONS, VARIABLES
 
 TEXT_HEADER = "time_s,signal\n"
@@ -46,7 +45,7 @@ def text_rows(chunk: np.ndarray, first: int, rate_hz: float, start_s: float) -> 
 
 def write_text(path: str | Path, chunks: Iterable[np.ndarray], rate_hz: float, start_s: float) -> None:
     """Values read back exactly."""
-    with _whole(Path(path)) as file:
+    with whole_file(Path(path)) as file:
         file.write(TEXT_HEADER.encode())
         first = 0
         for chunk in chunks:
@@ -84,7 +83,7 @@ def write_andi(
             raise InputError(f"{path}: there are no scans to write")
         if max(sizes.values()) >= 1 << 32:
             raise InputError(f"{path}: the run is too large for classic netCDF (4 GB a variable)")
-        file = stack.enter_context(_whole(path))
+        file = stack.enter_context(whole_file(path))
         file.write(_header(layout, sizes, attributes, len(_header(layout, sizes, attributes, 0))))
         for spool in spools.values():
             spool.seek(0)
@@ -159,15 +158,3 @@ def _header(
         header += struct.pack(">8xII" + ("Q" if large else "I"), TYPE_CODES[dtype], sizes[name], begin)
         begin += sizes[name]
     return header
-
-
-@contextmanager
-def _whole(path: Path) -> Iterator[IO[bytes]]:
-    """A file that appears complete or not at all."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        with partial.open("wb") as file:
-            yield file
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -22,7 +22,7 @@ class Assessment(NamedTuple):
     """The rules that were applied and found nothing."""
     is_conditioning: bool
     may_be_reference: bool
-    may_be_anchor: bool
+    may_be_first_qc: bool
     norms: Norms
 
 
@@ -33,8 +33,8 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     if case.reference:
         case.reference_metrics = own_metrics(case.reference)
         case.metrics |= compared_metrics(run, case.reference, case.alignment)
-    if case.sample_type == "qc" and case.anchor:
-        case.metrics["response_ratio"] = ratio(*paired(run, case.anchor, case.anchor_alignment), "volume")
+    if case.sample_type == "qc" and case.first_qc:
+        case.metrics["response_ratio"] = ratio(*paired(run, case.first_qc, case.first_qc_alignment), "volume")
 
     is_conditioning = case.reference is None and len(case.history) < settings.conditioning_runs
     outcomes = {rule.__name__: rule(case) for rule in (ALWAYS if is_conditioning else RULES)}
@@ -49,18 +49,18 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
         is_conditioning or case.cut_short or raised & UNFIT_FOR_REFERENCE or verdict_of(alerts) == "fail"
     )
     is_usable = is_sound and case.sample_type != "blank" and len(run.peaks) >= MIN_REFERENCE_PEAKS
-    may_be_anchor = is_usable and case.sample_type == "qc"
-    norms = _learn(case, may_be_anchor, passed=is_sound and not alerts)
+    may_be_first_qc = is_usable and case.sample_type == "qc"
+    norms = _learn(case, may_be_first_qc, passed=is_sound and not alerts)
     cleared = {"unreadable", *outcomes} - raised
-    return Assessment(case.metrics, alerts, cleared, is_conditioning, is_usable, may_be_anchor, norms)
+    return Assessment(case.metrics, alerts, cleared, is_conditioning, is_usable, may_be_first_qc, norms)
 
 
-def _learn(case: Case, may_be_anchor: bool, passed: bool) -> Norms:
+def _learn(case: Case, may_be_first_qc: bool, passed: bool) -> Norms:
     norms, needed = case.norms.model_copy(deep=True), case.settings.baseline_runs
-    if may_be_anchor and case.anchor is None:
+    if may_be_first_qc and case.first_qc is None:
         norms.profiles = {case.started_at: [0.0] * len(outlier.profile_peaks(case.run))}
-    elif passed and case.anchor and case.anchor_alignment.drift and len(norms.profiles) < needed:
-        row = outlier.profile(case.run, case.anchor, case.anchor_alignment).tolist()
+    elif passed and case.first_qc and case.first_qc_alignment.drift and len(norms.profiles) < needed:
+        row = outlier.profile(case.run, case.first_qc, case.first_qc_alignment).tolist()
         norms.profiles[case.started_at] = [value if math.isfinite(value) else None for value in row]
     good = [run for run in (*case.history, Earlier(case.started_at, passed, case.metrics)) if run.passed]
     for name in CHARTS.keys() - norms.charts.keys():

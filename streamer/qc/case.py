@@ -44,9 +44,9 @@ class Case:
     problems: tuple[str, ...] = ()
     reference: Chromatogram | None = None
     alignment: Alignment = field(default_factory=lambda: Alignment("there is no reference yet"))
-    anchor: Chromatogram | None = None
+    first_qc: Chromatogram | None = None
     """The first good QC run, which later ones are held against. Often the reference itself."""
-    anchor_alignment: Alignment = field(default_factory=Alignment)
+    first_qc_alignment: Alignment = field(default_factory=Alignment)
     previous: Chromatogram | None = None
     """The last injection that was no blank."""
     history: list[Earlier] = field(default_factory=list)

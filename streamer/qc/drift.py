@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..align.alignment import Alignment, align
+from ..align.aligner import align
+from ..align.alignment import Alignment
 from ..align.settings import AlignSettings
 from ..chromatogram import Chromatogram
 from .alerts import Alert

@@ -28,18 +28,18 @@ class Distance(NamedTuple):
     worst: int
 
 
-def profile_peaks(anchor: Chromatogram) -> np.ndarray:
+def profile_peaks(first_qc: Chromatogram) -> np.ndarray:
     """The indices of the first QC run's largest clean peaks."""
-    clean = np.flatnonzero((anchor.peaks["flags"] == 0) & ~(anchor.peaks["snr"] < SHAPE_SNR))
-    return clean[np.argsort(-anchor.peaks["volume"][clean], kind="stable")[:PROFILE_PEAKS]]
+    clean = np.flatnonzero((first_qc.peaks["flags"] == 0) & ~(first_qc.peaks["snr"] < SHAPE_SNR))
+    return clean[np.argsort(-first_qc.peaks["volume"][clean], kind="stable")[:PROFILE_PEAKS]]
 
 
-def profile(run: Chromatogram, anchor: Chromatogram, alignment: Alignment) -> np.ndarray:
+def profile(run: Chromatogram, first_qc: Chromatogram, alignment: Alignment) -> np.ndarray:
     """Their log volumes in this run, over those in the first, with the overall response taken out."""
-    ratios = np.full(len(anchor.peaks), np.nan)
+    ratios = np.full(len(first_qc.peaks), np.nan)
     ours, theirs = alignment.pairs[run.peaks["flags"][alignment.pairs[:, 0]] & Flag.SATURATED == 0].T
-    ratios[theirs] = np.log(run.peaks["volume"][ours] / anchor.peaks["volume"][theirs])
-    ratios = ratios[profile_peaks(anchor)]
+    ratios[theirs] = np.log(run.peaks["volume"][ours] / first_qc.peaks["volume"][theirs])
+    ratios = ratios[profile_peaks(first_qc)]
     return ratios - np.nanmedian(ratios) if np.isfinite(ratios).any() else ratios
 
 

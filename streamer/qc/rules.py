@@ -36,7 +36,7 @@ class Check(NamedTuple):
 def _ratio_rule(
     case: Case, name: str, rule: Limited, checks: list[Check], against: str = "the reference"
 ) -> Outcome:
-    """The worst ratio beyond its limit, or else one that the control charts show to have settled off."""
+    """The worst ratio beyond its limit, or else one that the control charts show to have moved for good."""
 
     def excess(check: Check, change: float) -> float:
         return 100 * (change if check.may_fall else abs(change)) / check.percent
@@ -269,9 +269,9 @@ def stalled(case: Case) -> Outcome:
 
 
 def outlier(case: Case) -> Outcome:
-    if case.sample_type != "qc" or case.anchor is None or isinstance(missed_injection(case), Alert):
+    if case.sample_type != "qc" or case.first_qc is None or isinstance(missed_injection(case), Alert):
         return None
-    if case.anchor_alignment.drift is None:
+    if case.first_qc_alignment.drift is None:
         if case.cut_short or case.is_provisional or _is_unmodulated(case) or case.metrics["solid_peaks"] < 20:
             return None
         message = (
@@ -280,14 +280,14 @@ def outlier(case: Case) -> Outcome:
         return Alert("outlier", "warn", message)
     if len(case.norms.profiles) < case.settings.baseline_runs or case.started_at in case.norms.profiles:
         return None
-    row = pca.profile(case.run, case.anchor, case.anchor_alignment)
+    row = pca.profile(case.run, case.first_qc, case.first_qc_alignment)
     if not (found := pca.distance(np.array(list(case.norms.profiles.values()), float), row)):
         return None
     case.metrics |= {"t2": found.t2, "t2_limit": found.t2_limit, "q": found.q, "q_limit": found.q_limit}
     percent, limit = 100 * math.expm1(found.typical_change), case.settings.outlier.percent
     if percent <= limit or (found.t2 <= found.t2_limit and found.q <= found.q_limit):
         return CLEAR
-    worst = case.anchor.peaks[pca.profile_peaks(case.anchor)[found.worst]]
+    worst = case.first_qc.peaks[pca.profile_peaks(case.first_qc)[found.worst]]
     message = (
         f"The pattern of volumes differs from the baseline period's by {percent:.0f} % a peak "
         f"(limit {limit:g} %; "

@@ -19,7 +19,7 @@ RENEWING_STANDARDS = 3
 RSD_RUNS, LEAST_RSD_RUNS, LEAST_JUDGED_RUNS = 20, 3, 5
 
 
-class Entry(BaseModel):
+class RunReadings(BaseModel):
     """All that amounts need of one run."""
 
     run: str
@@ -34,7 +34,8 @@ class Entry(BaseModel):
     is_aligned: bool = True
     is_checked: bool = False
     """A QC run whose recoveries mean something."""
-    is_anchor: bool = False
+    is_first_qc: bool = Field(default=False, alias="is_anchor")
+    """The alias is its name in the store."""
     has_windows: bool = False
 
     def reading(self, source: Source, name: str) -> Reading | None:
@@ -66,7 +67,7 @@ class Measure(Settings):
     internal_source: Source | None
 
 
-def _measure(entry: Entry, target: Target) -> Measure:
+def _measure(entry: RunReadings, target: Target) -> Measure:
     """Integration stands in for a source that has not answered."""
     sources: dict[str | None, Source] = {
         each.name: each.source if entry.reading(each.source, each.name) else "peak"
@@ -81,7 +82,7 @@ def _measure(entry: Entry, target: Target) -> Measure:
     )
 
 
-def _volume(entry: Entry, source: Source | None, name: str) -> float | None:
+def _volume(entry: RunReadings, source: Source | None, name: str) -> float | None:
     reading = entry.reading(source, name) if source else None
     return reading.volume if reading else None
 
@@ -95,15 +96,15 @@ class Calibration:
 
     def __init__(self) -> None:
         self.runs: list[int] = []
-        self.standards: list[Entry] = []
+        self.standards: list[RunReadings] = []
         self._lines: dict[tuple[Measure, str], tuple[Line, list[dict[str, Any]]] | None] = {}
 
-    def internal_amount(self, entry: Entry, name: str) -> float:
+    def internal_amount(self, entry: RunReadings, name: str) -> float:
         """A run for which the sheet gives none is taken to hold as much as the standards."""
         usual = (each.known[name] for each in self.standards if each.known.get(name))
         return entry.known.get(name) or statistics.median(list(usual) or [1.0])
 
-    def response(self, entry: Entry, measure: Measure) -> float | None:
+    def response(self, entry: RunReadings, measure: Measure) -> float | None:
         volume, internal = _volume(entry, measure.source, measure.name), measure.internal_standard
         if volume is None or internal is None:
             return volume
@@ -133,7 +134,7 @@ def _residual(line: Line, run: str, known: float, response: float) -> dict[str, 
     return {"run": run, "known": known, "response": response, "amount": amount, "percent": percent}
 
 
-def calibrations(entries: Sequence[Entry]) -> list[Calibration]:
+def calibrations(entries: Sequence[RunReadings]) -> list[Calibration]:
     """A row of standards on a later day starts afresh. Any other standard joins those before it."""
     each = [Calibration()]
     for is_standard, numbers in itertools.groupby(
@@ -153,10 +154,10 @@ def calibrations(entries: Sequence[Entry]) -> list[Calibration]:
 class Amounts:
     """The results of a series' runs, given oldest first. Each is worked out when it is asked for."""
 
-    def __init__(self, entries: Sequence[Entry]) -> None:
+    def __init__(self, entries: Sequence[RunReadings]) -> None:
         self._entries = entries
         self._calibrations = [each for each in calibrations(entries) for _ in each.runs]
-        self._anchor = next((n for n, entry in enumerate(entries) if entry.is_anchor), len(entries))
+        self._first_qc = next((n for n, entry in enumerate(entries) if entry.is_first_qc), len(entries))
         self._checked = [n for n, entry in enumerate(entries) if entry.is_checked]
         self._recoveries: dict[tuple[int, str], Recovery | None] = {}
 
@@ -218,13 +219,13 @@ class Amounts:
             return None
         if known and (fitted := calibration.line(measure, target)):
             return Recovery(target.name, response and 100 * fitted[0].amount(response) / known, True)
-        if number < self._anchor:
+        if number < self._first_qc:
             return None
-        anchor = self._entries[self._anchor]
-        if not (expected := calibration.response(anchor, measure)):
+        first_qc = self._entries[self._first_qc]
+        if not (expected := calibration.response(first_qc, measure)):
             return None
-        if known and anchor.known.get(target.name):
-            expected *= known / anchor.known[target.name]
+        if known and first_qc.known.get(target.name):
+            expected *= known / first_qc.known[target.name]
         return Recovery(target.name, response and 100 * response / expected, False)
 
     def _cached_recovery(self, number: int, name: str) -> Recovery | None:

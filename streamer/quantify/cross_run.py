@@ -21,7 +21,7 @@ from .trilinear import (
     Factors,
     agreement,
     checked,
-    core_consistency,
+    consistency_percent,
     direct_start,
     equally_sharp,
     gram,
@@ -109,7 +109,7 @@ def _parafac(windows: np.ndarray, rank: int) -> _Model:
     if negativity(factors) > MOST_NEGATIVITY and rank > 1:
         start = CPTensor((None, [abs(factor) + 1e-9 for factor in factors]))
         factors = upright(non_negative_parafac_hals(windows, rank, 12, start, tol=1e-5).factors)
-    return _trilinear(windows, factors, core_consistency(windows, factors))
+    return _trilinear(windows, factors, consistency_percent(windows, factors))
 
 
 def _parafac2(free_axis: int, windows: np.ndarray, rank: int) -> _Model:
@@ -122,7 +122,7 @@ def _parafac2(free_axis: int, windows: np.ndarray, rank: int) -> _Model:
         slices, rank, 25, first, tol=1e-5, n_iter_parafac=2, linesearch=False, random_state=0
     )
     factors, projections = upright([factors[0] * weights, *factors[1:]]), np.array(projections)
-    consistency = core_consistency(projections.transpose(0, 2, 1) @ slices, factors)
+    consistency = consistency_percent(projections.transpose(0, 2, 1) @ slices, factors)
     own, shared = projections @ factors[1] * factors[0][:, None], factors[2]
     volumes, unexplained = own.sum(axis=1) * shared.sum(axis=0), ((slices - own @ shared.T) ** 2).sum()
     profiles = [own.sum(axis=0), shared][:: 1 if free_axis == 1 else -1]

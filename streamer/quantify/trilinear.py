@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import svdvals
 from scipy.optimize import linear_sum_assignment, minimize_scalar
 
+from ..deconvolve.multiway.consistency import core_consistency
 from ..errors import InputError
 
 Factors = list[np.ndarray]
@@ -113,13 +114,10 @@ def likeness(factors: Factors) -> float:
     return float(abs(np.triu((first.T @ first) * (second.T @ second), 1)).max())
 
 
-def core_consistency(windows: np.ndarray, factors: Factors) -> float:
-    """Bro and Kiers's measure: 100 if the components do not interact, near or below 0 if too many."""
-    rank, sizes = factors[0].shape[1], np.cbrt(np.maximum(np.linalg.norm(factors[0], axis=0), 1e-300))
-    balanced = [factors[0] / sizes**2, factors[1] * sizes, factors[2] * sizes]
-    core = np.einsum("ai,bj,ck,ijk->abc", *map(np.linalg.pinv, balanced), windows, optimize=True)
-    core[np.diag_indices(rank, 3)] -= 1
-    return float(100 * (1 - (core**2).sum() / rank))
+def consistency_percent(windows: np.ndarray, factors: Factors) -> float:
+    """With each component's size shared evenly among its three profiles."""
+    sizes = np.cbrt(np.maximum(np.linalg.norm(factors[0], axis=0), 1e-300))
+    return 100 * core_consistency(windows, [factors[0] / sizes**2, factors[1] * sizes, factors[2] * sizes])
 
 
 def agreement(one: Factors, other: Factors) -> float:

@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..files import save_arrays
 from ..peaks import FWHM_PER_SIGMA
 from ..timing import Timing, shortest
-from .amounts import Calibration, Entry, calibrations
+from .amounts import Calibration, RunReadings, calibrations
 from .settings import Source, Target
 from .targets import Reading
 
@@ -30,7 +30,7 @@ LEAST_SNR = 3.0
 RUNS_PER_MODEL, STANDARDS_PER_MODEL, LEAST_RUNS = 48, 12, 3
 
 
-class Window(NamedTuple):
+class TargetWindow(NamedTuple):
     volumes: np.ndarray
     """(rt1, rt2) pixels of the reference."""
     pixel: np.ndarray
@@ -44,9 +44,9 @@ class WindowFile(NamedTuple):
     number: int
     """Of the target in the run's method."""
 
-    def load(self) -> Window:
+    def load(self) -> TargetWindow:
         with np.load(self.path) as arrays:
-            return Window(*(arrays[f"{field}{self.number}"] for field in Window._fields))
+            return TargetWindow(*(arrays[f"{field}{self.number}"] for field in TargetWindow._fields))
 
 
 def _sigmas(target: Target, reference: Chromatogram) -> np.ndarray:
@@ -65,7 +65,9 @@ def _sigmas(target: Target, reference: Chromatogram) -> np.ndarray:
     return np.array(widths) / FWHM_PER_SIGMA
 
 
-def _may_hold(target: Target, window: Window, peaks_s: tuple[np.ndarray, np.ndarray], timing: Timing) -> bool:
+def _may_hold(
+    target: Target, window: TargetWindow, peaks_s: tuple[np.ndarray, np.ndarray], timing: Timing
+) -> bool:
     """A model gives any run a volume. It counts on signal, near a peak that is or hides the target."""
     along_s, across_s = shortest(peaks_s[0] - target.rt1_s, peaks_s[1] - target.rt2_s, timing.period_s)
     sigmas_s = window.sigmas * (timing.period_s, timing.pixel_s)
@@ -91,7 +93,7 @@ def save_windows(
             rows, columns = (np.arange(2 * reach[axis] + 1) + first[axis] for axis in (0, 1))
             places[index] = (rows[:, None] * timing.points + columns).astype(int)
             least_volume = LEAST_SNR * noise * 2 * np.pi * sigmas.prod() * timing.pixel_s
-            windows[index] = Window(np.zeros(places[index].shape), centre - first, sigmas, least_volume)
+            windows[index] = TargetWindow(np.zeros(places[index].shape), centre - first, sigmas, least_volume)
     start = 0
     for block in warped_rows(run, alignment, reference):
         for index, pixels in places.items():
@@ -135,7 +137,7 @@ def _fitted(
     )
 
 
-def _levels(target: Target, standards: list[Entry], calibration: Calibration) -> dict[str, float]:
+def _levels(target: Target, standards: list[RunReadings], calibration: Calibration) -> dict[str, float]:
     """The volume that each standard should have, given its amount and how much was injected."""
     levels, volumes = {}, []
     for entry in standards:
@@ -152,7 +154,7 @@ def _levels(target: Target, standards: list[Entry], calibration: Calibration) ->
 
 
 def _model(
-    target: Target, entries: list[Entry], files: dict[str, WindowFile], calibration: Calibration
+    target: Target, entries: list[RunReadings], files: dict[str, WindowFile], calibration: Calibration
 ) -> None:
     standards = [each for each in calibration.standards if each.run in files and target.name in each.known]
     levels = _levels(target, standards[:STANDARDS_PER_MODEL], calibration)
@@ -181,10 +183,10 @@ def _model(
             )
 
 
-def add_modelled_readings(entries: Sequence[Entry], folder_of: Callable[[int], Path]) -> None:
+def add_modelled_readings(entries: Sequence[RunReadings], folder_of: Callable[[int], Path]) -> None:
     """Runs share a model if they share their standards, and the target's name, place and source."""
     for calibration in calibrations(entries):
-        members: dict[tuple[object, ...], tuple[Target, list[Entry], dict[str, WindowFile]]] = {}
+        members: dict[tuple[object, ...], tuple[Target, list[RunReadings], dict[str, WindowFile]]] = {}
         for number in calibration.runs:
             entry, path = entries[number], folder_of(number) / WINDOWS_FILE
             for index, target in enumerate(entry.targets if entry.has_windows and path.exists() else ()):

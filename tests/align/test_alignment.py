@@ -6,7 +6,7 @@ import pytest
 from align.pairs import CHANGES, errors_s, in_common, landed, named_peaks, only, real_run, recorded, tabulated
 from shared_data import shared
 
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.simulate import Conditions, Design
 from streamer.timing import wrap
@@ -111,7 +111,7 @@ def test_the_map_is_sane_and_invertible_far_from_the_landmarks():
     assert np.nanmax(errors_s(alignment.from_reference(rt1_s, rt2_s), places_s, PERIOD_S)) < 1e-3
 
 
-def test_spectra_settle_what_the_pattern_cannot():
+def test_spectra_decide_what_the_pattern_cannot():
     run, _, reference, _ = pair(Design(detector="ms", compounds=20))
     ladder = reference.peaks.copy()
     ladder["rt1_s"], ladder["rt2_s"], ladder["volume"] = 100 + 40 * np.arange(20), 2.0, 1.0

@@ -7,7 +7,8 @@ import pytest
 from align.pairs import only, real_run, tabulated
 from shared_data import shared
 
-from streamer.align.alignment import Alignment, align
+from streamer.align.aligner import align
+from streamer.align.alignment import Alignment
 from streamer.align.columns import extra_columns, find_alkanes, ladder_toml, splined_rows
 from streamer.align.settings import AlignSettings
 from streamer.errors import InputError

@@ -8,7 +8,7 @@ import pytest
 from align.pairs import errors_s, in_common, only, recorded
 
 from streamer.align import refine, warp
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.correction import Correction, Shifts
 from streamer.align.settings import AlignSettings
 from streamer.align.similarity import most_similar

@@ -5,7 +5,7 @@ import pytest
 from align.pairs import errors_s, in_common, only, recorded
 
 from streamer.align import warp
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.simulate import Conditions, Design
 

@@ -14,7 +14,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from align.pairs import CHANGES, errors_s, landed, named_peaks, only, real_run, recorded, tabulated
 from shared_data import SHARED
 
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.align.warp import correlations, warped_rows
 from streamer.simulate import Conditions, Design

@@ -8,11 +8,12 @@ import numpy as np
 from streamer.services.methods.config import load_method
 from truth import isolated
 
-from streamer.align.alignment import Alignment, align
+from streamer.align.aligner import align
+from streamer.align.alignment import Alignment
 from streamer.deconvolve.run import deconvolve
 from streamer.live.recorder import record
 from streamer.method import Method
-from streamer.quantify.amounts import Amounts, Entry
+from streamer.quantify.amounts import Amounts, RunReadings
 from streamer.quantify.groups import group_rows
 from streamer.quantify.settings import Group, Target
 from streamer.quantify.targets import expected_places, find_targets
@@ -62,7 +63,7 @@ def target_figures(folder):
             places = expected_places(targets, alignment, {})
             if targets[0].is_cross_run:
                 save_windows(targets, run, alignment, reference)
-            entry = Entry(
+            entry = RunReadings(
                 run=str(number),
                 started_at=0,
                 sample_type="standard" if is_standard else "sample",

@@ -11,7 +11,7 @@ from align.plain_cow import drifting_runs, plain_cow
 from shared_data import SHARED
 
 from streamer.align import cow
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.alkanes import find_alkanes
 from streamer.align.settings import AlignSettings
 from streamer.align.warp import correlations

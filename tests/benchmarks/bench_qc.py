@@ -53,11 +53,11 @@ def healthy(seed):
     logging.disable()
     with tempfile.TemporaryDirectory() as out:
         lab, raised = Lab(Path(out), design_of(seed)), []
-        lab.hub.listeners.append(
+        lab.context.events.listeners.append(
             lambda event: raised.append(event["rule"]) if event["type"] == "alert" else None
         )
         list(lab.sequence(HEALTHY_RUNS))
-        lab.hub.close()
+        lab.context.close()
     return raised
 
 
@@ -75,7 +75,7 @@ def caught(fault_and_seed):
             ):
                 outcome = number - FIRST_FAULTY, (found[0]["at_s"] or DESIGN.duration_s) / DESIGN.duration_s
                 break
-        lab.hub.close()
+        lab.context.close()
     return outcome
 
 

@@ -191,7 +191,7 @@ class TestAfterARestart:
 
     def test_a_new_reference_ends_the_old_drift(self, again):
         service, _ = again
-        set_reference(service.engine.hub.store, "gc1", None, "New column")
+        set_reference(service.engine.context.store, "gc1", None, "New column")
         assert ("shift_seconds", "2", "gc1") not in samples(get(f"{service.url}/metrics")[1])
 
     def test_health_fails_while_the_folder_is_away(self, again, lab, monkeypatch):

@@ -75,7 +75,7 @@ def test_one_column(saved, read, spell, zeros):
     ],
     ids=["unit", "comma", "point"],
 )
-def test_ambiguity_names_the_flag_that_settles_it(saved, read, text, flag, options, first):
+def test_ambiguity_names_the_flag_that_resolves_it(saved, read, text, flag, options, first):
     with pytest.raises(InputError, match=flag):
         open_run(saved(text))
     reader, scans = read(saved(text), **options)

@@ -18,7 +18,7 @@ def healthy(tmp_path_factory):
     out = tmp_path_factory.mktemp("healthy")
     lab = Lab(out)
     reports = list(lab.sequence(12))
-    lab.hub.close()
+    lab.context.close()
     return out, reports
 
 
@@ -100,7 +100,7 @@ def test_a_lasting_change_below_the_limit_is_caught_by_the_charts(lab_with):
     runs = [lab.inject("qc", Conditions(seed=50 + n, response=0.84)) for n in range(6)]
     assert rules(runs[0]) == {} and rules(runs[-1]) == {"response": "warn"}
     assert "CUSUM" in runs[-1]["alerts"][0]["message"]
-    charts = control_charts(lab.hub.store, lab.hub.store.series.of_instrument("default")[0])["charts"]
+    charts = control_charts(lab.context.store, lab.context.store.series.of_instrument("default")[0])["charts"]
     response = next(chart for chart in charts if chart["metric"] == "response_ratio")
     baseline = [point["value"] for point in response["points"][:10]]
     assert (response["limits"]["mean"], response["limits"]["sd"]) == pytest.approx(
@@ -162,11 +162,11 @@ def test_a_targets_recovery_is_checked(tmp_path):
 def test_after_maintenance_a_new_reference_starts_a_new_baseline_and_history_stays(lab_with, chosen):
     lab = lab_with()
     before = lab.inject("qc_trimmed", faulty("trimmed"))
-    set_reference(lab.hub.store, "default", chosen, "trimmed 30 cm")
+    set_reference(lab.context.store, "default", chosen, "trimmed 30 cm")
     after = [lab.inject(f"qc_after{n}", faulty("trimmed", n)) for n in (1, 2)]
     assert [(run["reference"], run["alerts"]) for run in after] == [(chosen or "qc_after1", [])] * 2
-    assert lab.hub.store.runs.named("default", "qc_trimmed").report == before
-    old, new = lab.hub.store.series.of_instrument("default")
+    assert lab.context.store.runs.named("default", "qc_trimmed").report == before
+    old, new = lab.context.store.series.of_instrument("default")
     assert old.norms.charts and not new.norms.charts and new.note == "trimmed 30 cm"
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from truth import offsets
 
-from streamer.align.alignment import align
+from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.align.warp import warped_rows
 from streamer.live.recorder import record

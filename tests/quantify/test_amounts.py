@@ -8,7 +8,7 @@ from streamer.errors import SettingsError
 from streamer.method import Method
 from streamer.qc.rules import CLEAR, recovery_outcome
 from streamer.qc.settings import RecoveryLimits
-from streamer.quantify.amounts import Amounts, Entry
+from streamer.quantify.amounts import Amounts, RunReadings
 from streamer.quantify.calibration import fit_line
 from streamer.quantify.settings import Target
 from streamer.quantify.targets import Reading
@@ -20,7 +20,7 @@ A = {"name": "a", "rt1_s": 1, "rt2_s": 1, "source": "peak"}
 
 def entry(kind, volume, known=None, hours=0, internal=None):
     targets = [Target(**A, internal_standard="is" if internal else None), Target(**A | {"name": "is"})]
-    return Entry(
+    return RunReadings(
         run=f"{kind} {volume}",
         started_at=datetime(2026, 1, 1, tzinfo=UTC) + timedelta(hours=hours),
         sample_type=kind,

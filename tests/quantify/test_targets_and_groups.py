@@ -6,7 +6,8 @@ import pytest
 from streamer.services.methods.config import load_method
 from truth import isolated
 
-from streamer.align.alignment import Alignment, align
+from streamer.align.aligner import align
+from streamer.align.alignment import Alignment
 from streamer.live.recorder import record
 from streamer.method import Method
 from streamer.quantify.groups import group_rows

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from harness import SMALL, eventually, write_run
 from shared_data import shared
-from streamer.services.context import Hub
+from streamer.services.context import Context
 from streamer.services.ingest.journal import JournalReader
 from streamer.services.methods.config import Config, Watch
 from streamer.services.sources import watched_file
@@ -23,18 +23,18 @@ SCANS = 6000
 
 class Bench:
     def __init__(self, root, quiet_s=0.15):
-        self.folder, self.hub = root / "share", Hub(root / "out", Config())
+        self.folder, self.context = root / "share", Context(root / "out", Config())
         self.folder.mkdir()
         self.watch = Watch(folder=self.folder, quiet_s=quiet_s)
         self.restart()
 
     def restart(self):
         """No observer is started, so no events come: as on a network share."""
-        self.watcher = Watcher(self.hub, self.watch)
+        self.watcher = Watcher(self.context, self.watch)
         self.watcher.resume_open_runs()
 
     def runs(self):
-        return self.hub.store.runs.latest("default", 999)[::-1]
+        return self.context.store.runs.latest("default", 999)[::-1]
 
     def poll(self, seconds):
         deadline = time.monotonic() + seconds
@@ -98,7 +98,7 @@ def test_a_file_seen_empty(tmp_path, text):
     assert bench.runs() == []
     assert bench.ended(1) == [("a", "failed", 0)]
     (bench.folder / "a.csv").write_bytes(text)
-    bench.until(lambda: bench.runs()[0].take == 2)
+    bench.until(lambda: bench.runs()[0].attempt == 2)
     assert bench.ended(1) == [("a", "complete", SCANS)]
 
 
@@ -116,7 +116,7 @@ def test_a_truncated_netcdf_file_that_is_never_finished_gives_its_real_scans(ben
     write_andi(tmp_path / "a.cdf", SimulatedRun(SHORT).chunks(), 100.0, 0.0, None)
     (bench.folder / "a.cdf").write_bytes((tmp_path / "a.cdf").read_bytes()[: -8 * 1000 - 3])
     assert bench.ended(1) == [("a", "truncated", SCANS - 1001)]
-    (scans,) = JournalReader(bench.hub.folders.journal(bench.runs()[0]))
+    (scans,) = JournalReader(bench.context.folders.journal(bench.runs()[0]))
     assert (scans[:, 0] == SimulatedRun(SHORT).scans()[: SCANS - 1001]).all()
 
 
@@ -131,7 +131,7 @@ def test_a_share_that_shows_stale_sizes(tmp_path, text, monkeypatch):
     for first in range(30_000, len(text), 12_000):
         append(path, text[first : first + 12_000])
         bench.poll(0.3)
-    assert bench.ended(1) == [("a", "complete", SCANS)] and bench.runs()[0].take == 1
+    assert bench.ended(1) == [("a", "complete", SCANS)] and bench.runs()[0].attempt == 1
 
 
 def test_a_share_that_drops_out_and_comes_back_with_every_file_looking_new(bench, text, tmp_path):
@@ -147,9 +147,9 @@ def test_a_share_that_drops_out_and_comes_back_with_every_file_looking_new(bench
     append(tmp_path / "away/open.csv", text[60_000:])
     for file in (tmp_path / "away").iterdir():
         shutil.copyfile(file, bench.folder / file.name)
-    bench.until(lambda: bench.runs()[1].take == 2)
+    bench.until(lambda: bench.runs()[1].attempt == 2)
     assert bench.ended(2) == [("done", "complete", SCANS), ("open", "complete", SCANS)]
-    assert [run.take for run in bench.runs()] == [1, 2]
+    assert [run.attempt for run in bench.runs()] == [1, 2]
 
 
 def test_a_restart_reprocesses_nothing_and_the_folder_is_left_as_it_was(bench, text):
@@ -159,7 +159,7 @@ def test_a_restart_reprocesses_nothing_and_the_folder_is_left_as_it_was(bench, t
     bench.ended(1)
     bench.restart()
     bench.poll(0.4)
-    assert [run.take for run in bench.runs()] == [1]
+    assert [run.attempt for run in bench.runs()] == [1]
     assert {path: path.stat().st_mtime_ns for path in bench.folder.rglob("*")} == before
 
 
@@ -183,12 +183,12 @@ def test_the_quiet_time_grows_with_the_writers_pauses(tmp_path, text):
     bench.ended(1)
     time.sleep(1.0)
     append(bench.folder / "a.csv", text[60_000:])
-    bench.until(lambda: bench.runs()[0].take == 2)
+    bench.until(lambda: bench.runs()[0].attempt == 2)
     assert bench.watcher.quiet_s > 1.5
 
 
 def test_the_vendors_mark_ends_a_run_for_good_without_the_quiet_time(tmp_path, monkeypatch):
-    monkeypatch.setattr(watched_file, "SETTLE_S", 0.05)
+    monkeypatch.setattr(watched_file, "STILL_S", 0.05)
     bench, logs = Bench(tmp_path, quiet_s=600), shared("data/formats/run_logs")
     (folder := bench.folder / "a.D").mkdir()
     shutil.copyfile(shared("data/formats/vendor/test_179_fid.ch"), folder / "FID1A.ch")
@@ -201,7 +201,7 @@ def test_the_vendors_mark_ends_a_run_for_good_without_the_quiet_time(tmp_path, m
 
 
 def test_a_result_left_open_in_a_spreadsheet_is_updated_later(bench, monkeypatch):
-    folders, path = bench.hub.folders, bench.hub.folders.root / "peaks.csv"
+    folders, path = bench.context.folders, bench.context.folders.root / "peaks.csv"
     folders.put(path, b"old")
 
     def refuse(*_):

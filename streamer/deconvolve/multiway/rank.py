@@ -10,6 +10,7 @@ from scipy.optimize import nnls
 
 from ..compounds import Quality
 from ..model import Unresolved
+from .consistency import core_consistency
 from .solvers import Factors, Solver
 from .starts import Start, no_factors
 from .window import Window, sheared
@@ -45,17 +46,15 @@ def cosines(rows: np.ndarray) -> np.ndarray:
     return unit @ unit.T
 
 
-def core_consistency(window: Window, factors: Factors) -> float:
-    """Bro and Kiers' measure on the slices shifted into line: 1 for a trilinear model, low if over-fitted."""
+def _sheared_consistency(window: Window, factors: Factors) -> float:
+    """Of the slices shifted into line, with the spectra already unmixed."""
     size, scale = (factors.rank, window.rows, window.columns), np.sqrt(window.weights.mean(axis=0))
     unmixed = ((window.values - factors.spectra[0]) * scale) @ np.linalg.pinv(factors.spectra[1:] * scale)
     data, images = (
         sheared(each.reshape(size), -window.shape.skew) for each in (unmixed.T, factors.images[1:])
     )
     first, second = images.sum(axis=2), images.sum(axis=1) / (images.sum(axis=(1, 2))[:, None] + 1e-200)
-    core = np.linalg.pinv(first).T @ data @ np.linalg.pinv(second)
-    core[np.diag_indices(factors.rank, 3)] -= 1
-    return 1 - float((core**2).sum()) / factors.rank
+    return core_consistency(data, (np.eye(factors.rank), first.T, second.T))
 
 
 class Diagnostics(NamedTuple):
@@ -83,7 +82,7 @@ def durbin_watson(window: Window, residual: np.ndarray) -> float:
 def diagnose(window: Window, factors: Factors) -> Diagnostics:
     spectra, totals = factors.spectra[1:], np.array([window.values, factors.model()]).sum(axis=2, dtype=float)
     return Diagnostics(
-        core_consistency(window, factors),
+        _sheared_consistency(window, factors),
         factors.iterations,
         float(np.triu(cosines(spectra - spectra.mean(axis=1, keepdims=True)), 1).max()),
         durbin_watson(window, whitened_residual(window, factors)),

@@ -51,8 +51,8 @@ class RecordReader(AgilentFile, StampedReader):
             and (not rest or self._is_footer(rest))
         )
 
-    def _survey(self, unit_s: float) -> tuple[float, float]:
-        axis = super()._survey(unit_s)
+    def _preview_axis(self, unit_s: float) -> tuple[float, float]:
+        axis = super()._preview_axis(unit_s)
         self._offset, self._records = self._start, 0
         return axis
 
@@ -85,12 +85,12 @@ class MsReader(RecordReader):
     _head_bytes = MS_HEAD
 
     def __init__(self, path: Path, options: ReadOptions, growing: bool) -> None:
-        self.follows = options.mass_bin is None  # narrow bins keep filling, so the channels never settle
+        self.follows = options.mass_bin is None  # narrow bins keep filling, so the channels are never final
         super().__init__(path, growing)
         start_words = int.from_bytes(self._bytes(MS_START_AT, 2))
         self._start = 2 * start_words - 2 if start_words else MS_USUAL_START
         self._axis = MassAxis(path, options.mass_bin)
-        self.info = RunInfo("agilent-ms", *self._survey(1e-3), self._mass_channels(), signal=path.stem)
+        self.info = RunInfo("agilent-ms", *self._preview_axis(1e-3), self._mass_channels(), signal=path.stem)
 
     def _own_mark(self) -> str | None:
         has_footer = self._records == self._promised() and self._is_footer(self._bytes(self._offset, 4))
@@ -158,7 +158,7 @@ class UvReader(RecordReader):
         self._width = len(channels)
         self.info = RunInfo(
             "agilent-uv",
-            *self._survey(1e-3),
+            *self._preview_axis(1e-3),
             channels,
             signal=header_string(header, UV_SIGNAL_AT) or path.stem,
             unit=header_string(header, UV_UNIT_AT) or None,

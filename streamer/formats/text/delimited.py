@@ -21,7 +21,7 @@ from .wide import Folded, describe_wide
 
 HEAD_LINES = 1000
 MIN_ROWS = 3
-SURVEY_BYTES = 8 << 20
+PREVIEW_BYTES = 8 << 20
 ROW_START = re.compile(r'[\s"]*[-+]?(?:[.,]?\d|$)')
 NEXT_SECTION = re.compile(rf"(?<![^\r\n]){SECTION.pattern}", re.MULTILINE)
 
@@ -174,14 +174,14 @@ class TextReader(Reader):
         self._table = table = self._describe()
         self._rows = Rows(path, table, options, self.problems)
         self._clock: Clock | None = None
-        self._surveyed = self._position = 0
+        self._previewed = self._position = 0
         if table.doubt:
             report(self.problems, table.doubt)
         if not table.timed:
             self._head()
             axis = float(options.rate_hz or 0), float(options.start_s or 0)
         else:
-            axis = self._survey()
+            axis = self._preview_axis()
         self.info = RunInfo(
             "text", *axis, table.channels, table.period_s, table.signal, table.other_signals, table.unit
         )
@@ -189,7 +189,7 @@ class TextReader(Reader):
     def _describe(self) -> Table:
         source, lines = Lines(self.path), list[str]()
         while (
-            len(lines) < HEAD_LINES and source.offset < SURVEY_BYTES and (text := source.read()) is not None
+            len(lines) < HEAD_LINES and source.offset < PREVIEW_BYTES and (text := source.read()) is not None
         ):
             lines += islice(filter(HAS_CONTENT.search, text.splitlines()), HEAD_LINES - len(lines))
         if not self._growing and len(lines) < MIN_ROWS and HAS_CONTENT.search(source.tail):
@@ -222,7 +222,7 @@ class TextReader(Reader):
             raise Incomplete(f"{self.path}: has too few readable rows for a chromatogram ({len(head)})")
         return head
 
-    def _survey(self) -> tuple[float, float]:
+    def _preview_axis(self) -> tuple[float, float]:
         """The time axis, from a first pass that goes on to the end unless the axis is plainly round."""
         head = self._head()
         steps = learn_steps(head, not self._growing)
@@ -235,12 +235,12 @@ class TextReader(Reader):
         rows, clock = Rows(self.path, self._table, self._options, []), Clock(self.path, steps, unit_s, [])
         while (block := rows.read(not self._growing)) is not None:
             clock.place(block[:, 0], block[:, 1:])
-            if rows.lines.offset >= SURVEY_BYTES and clock.scans and _is_round(*clock.axis()):
-                self._surveyed = clock.scans
+            if rows.lines.offset >= PREVIEW_BYTES and clock.scans and _is_round(*clock.axis()):
+                self._previewed = clock.scans
                 return clock.axis()
         if not self._growing:
             clock.finish()
-        self._surveyed = clock.scans
+        self._previewed = clock.scans
         return clock.axis()
 
     def _read(self, final: bool) -> list[Piece] | None:
@@ -255,7 +255,7 @@ class TextReader(Reader):
             pieces = clock.finish() if final else []
         if clock.scans:
             self.scans, self.first_s, self.last_s = clock.scans, clock.first_s, clock.last_s
-        if clock.scans >= self._surveyed:
+        if clock.scans >= self._previewed:
             rate_hz, start_s = clock.axis()
             self.info = replace(self.info, rate_hz=rate_hz, start_s=start_s)
         return None if block is None and not pieces else pieces

@@ -1,0 +1,37 @@
+"""Raising and withdrawing an alert: in the store, in the outbox and as an event."""
+
+import logging
+from collections.abc import Collection
+
+from streamer.qc.alerts import Alert
+
+from ..events import Events
+from ..store import Store
+from ..store.records import Run
+from .notices import Notices
+
+log = logging.getLogger(__name__)
+
+
+class AlertBoard:
+    def __init__(self, store: Store, notices: Notices, events: Events) -> None:
+        self._store = store
+        self._notices = notices
+        self._events = events
+
+    def raise_alert(self, run: Run, alert: Alert) -> None:
+        if not run.header.method.qc.is_enabled(alert.rule):
+            return
+        with self._store.transaction():
+            news = self._store.alerts.put(run.id, alert)
+            self._notices.raised(run, alert)
+        if news:
+            log.warning("%s: %s (%s): %s", run.label, alert.rule, alert.severity, alert.message)
+            self._events.announce("alert", run, **news)
+
+    def withdraw(self, run: Run, rules: Collection[str]) -> None:
+        with self._store.transaction():
+            for alert in self._store.alerts.withdraw(run.id, rules):
+                self._notices.withdrawn(run, alert["rule"])
+                log.info("%s: %s no longer holds", run.label, alert["rule"])
+                self._events.announce("alert_withdrawn", run, **alert)

@@ -1,0 +1,42 @@
+"""The one Jinja set-up, for the reports of runs, sequences and comparisons."""
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import streamer
+
+from ..store.records import now
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def _number(value: Any, pattern: str = ".4g", factor: float = 1.0) -> str:
+    return format(value * factor, pattern) if isinstance(value, int | float) else "–"
+
+
+def _figure(value: Any) -> Any:
+    """A cell of any type."""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
+    return "" if value is None else value
+
+
+def _moment(iso_utc: str) -> str:
+    return f"{iso_utc[:16].replace('T', ' ')} UTC"
+
+
+@cache
+def _environment() -> "Environment":
+    from jinja2 import Environment, FileSystemLoader
+
+    loader = FileSystemLoader(Path(__file__).with_name("templates"))
+    environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    environment.filters |= {"number": _number, "figure": _figure, "moment": _moment}
+    environment.globals |= {"version": streamer.__version__, "now": now}
+    return environment
+
+
+def render(template: str, /, **content: Any) -> str:
+    return _environment().get_template(template).render(**content)
