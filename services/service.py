@@ -53,9 +53,15 @@ def running(out: Path, config: Config) -> Iterator[Service]:
 def stop_signal() -> threading.Event:
     """Set by SIGTERM and Ctrl-C."""
     stop = threading.Event()
+
+    def on_signal(*_: object) -> None:
+        # The signal may interrupt `stop.wait` while that holds the lock which `stop.set` needs.
+        if not stop.is_set():
+            threading.Thread(target=stop.set, daemon=True).start()
+
     for name in ("SIGTERM", "SIGINT", "SIGBREAK"):
         if hasattr(signal, name):
-            signal.signal(getattr(signal, name), lambda *_: stop.set())
+            signal.signal(getattr(signal, name), on_signal)
     return stop
 
 

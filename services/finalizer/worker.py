@@ -9,7 +9,6 @@ import warnings
 from collections.abc import Callable
 from concurrent.futures import Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import suppress
 from multiprocessing.connection import wait
 from typing import Any
 
@@ -50,8 +49,9 @@ class Worker:
 
     def _spawn(self) -> None:
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), live_for_parent)
-        self._pid = self._pool.submit(os.getpid)
         self.warm = self._pool.submit(self._warm_up)
+        # The process has its own end now. With ours open, an answer that is cut short is awaited for ever.
+        self._pool._result_queue._writer.close()  # type: ignore[attr-defined]
 
     def submit(self, function: Callable[[Any], Any], job: Any) -> None:
         try:
@@ -90,9 +90,7 @@ class Worker:
 
     def close(self) -> None:
         """Jobs leave nothing half done, so the process is simply ended."""
-        with suppress(BrokenProcessPool, TimeoutError):
-            pid = self._pid.result(timeout=20)
-            for child in multiprocessing.active_children():
-                if child.pid == pid:
-                    child.kill()
+        # A process that hangs cannot be asked who it is, and a pool has no public way to tell.
+        for process in list((self._pool._processes or {}).values()):
+            process.kill()
         self._pool.shutdown(cancel_futures=True)
