@@ -28,7 +28,7 @@ PATIENCE = 6
 class WatchedFile:
     def __init__(self, hub: Hub, watch: Watch, path: Path, look: Look) -> None:
         self._hub, self._watch, self.path, self.look = hub, watch, path, look
-        self.changed_at = time.monotonic()
+        self.changed_at = self.looked_at = time.monotonic()
         self.has_grown = False
         self.longest_pause_s = 0.0
         self.resumes: Run | None = None
@@ -44,7 +44,8 @@ class WatchedFile:
 
     @property
     def still_s(self) -> float:
-        return time.monotonic() - self.changed_at
+        """Up to the last look, since it may have grown while the watcher was busy."""
+        return max(self.looked_at - self.changed_at, 0.0)
 
     @property
     def is_backlog(self) -> bool:
@@ -59,7 +60,7 @@ class WatchedFile:
         if look == self.look:
             return
         if self.has_grown and look.size > self.look.size:
-            self.longest_pause_s = max(self.longest_pause_s, self.still_s)
+            self.longest_pause_s = max(self.longest_pause_s, time.monotonic() - self.changed_at)
         self.has_grown = self.has_grown or look.size > self.look.size
         if self._reader and (look.file != self.look.file or not self._reader.follows):
             self._reader = self._chunks = None

@@ -33,6 +33,7 @@ LISTING_SHARE = 0.05
 """The most of its time that the watcher spends listing a large folder."""
 MAX_IN_HAND = 6
 PAUSE_MARGIN, LONGEST_PAUSE_S = 1.5, 600.0
+GONE = "its file disappeared"
 CHANGES = [events.FileCreatedEvent, events.FileMovedEvent, events.DirCreatedEvent, events.DirMovedEvent]
 
 
@@ -118,14 +119,15 @@ class Watcher(Loop):
         if entry is None and (entry := self._renamed_to(path, look)) and path in self._files:
             return
         continues = entry is not None and _continues(look, entry)
-        if entry and continues and look.size == entry.size:
+        run = self._hub.store.runs.get(entry.run_id) if entry else None
+        is_back = run and run.ending and run.ending.reason.startswith(GONE)
+        if entry and continues and look.size == entry.size and not is_back:
             self._note(path, entry._replace(modified_ns=look.modified_ns))
             return
         file = self._files[path] = WatchedFile(self._hub, self._watch, path, look)
-        run = self._hub.store.runs.get(entry.run_id) if entry else None
         if run and (continues or (run.ending and run.ending.status == "failed")):
             file.resumes, file.has_grown = run, True
-            if entry and continues:
+            if entry and continues and look.size > entry.size:
                 file.longest_pause_s = (look.modified_ns - entry.modified_ns) / 1e9
 
     def _renamed_to(self, path: Path, look: Look) -> Entry | None:
@@ -168,6 +170,7 @@ class Watcher(Loop):
         return chosen
 
     def _look_again(self, file: WatchedFile) -> None:
+        file.looked_at = time.monotonic()
         try:
             look = Look.at(file.path, self._options, by_opening=file.is_followed)
             is_gone = not look.size and not file.path.exists()
@@ -183,8 +186,11 @@ class Watcher(Loop):
         elif not is_gone:
             file.notice(look)
             file.retry_if_locked()
-        elif file.still_s > self.quiet_s:
-            self._drop(file, "truncated", "its file disappeared")
+        elif file.still_s >= self.quiet_s:
+            if file.entry:
+                # So that it looks touched if it comes back, and is read to its end.
+                file.entry = file.entry._replace(modified_ns=file.entry.modified_ns - 1)
+            self._drop(file, "truncated", GONE)
 
     def _drop(self, file: WatchedFile, status: str, reason: str) -> None:
         if file.opened:

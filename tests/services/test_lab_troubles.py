@@ -6,12 +6,12 @@ import time
 from pathlib import Path
 
 import pytest
-from harness import SMALL, eventually, write_run
+from harness import SMALL, write_run
 from shared_data import shared
 from streamer.services.config import Config, Watch
 from streamer.services.hub import Hub
 from streamer.services.journal import JournalReader
-from streamer.services.sources import watched_file
+from streamer.services.sources import watched_file, watcher
 from streamer.services.sources.watcher import Watcher
 
 from streamer.formats.write import write_andi
@@ -19,6 +19,32 @@ from streamer.simulate import Conditions, SimulatedRun
 
 SHORT = SMALL.model_copy(update={"duration_s": 60.0, "compounds": 5})
 SCANS = 6000
+TICK_S = 0.05
+MOST_STEPS = 2000
+
+
+class Clock:
+    """The watcher's time. Only the test moves it, so a busy machine uses up no quiet time."""
+
+    def __init__(self):
+        self.now_s, self._began_s = 0.0, time.time()
+
+    def monotonic(self):
+        return self.now_s
+
+    def time(self):
+        return self._began_s
+
+    def time_ns(self):
+        return int(self._began_s * 1e9)
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    clock = Clock()
+    for module in (watcher, watched_file):
+        monkeypatch.setattr(module, "time", clock)
+    return clock
 
 
 class Bench:
@@ -36,13 +62,20 @@ class Bench:
     def runs(self):
         return self.hub.store.runs.latest("default", 999)[::-1]
 
+    def step(self):
+        watcher.time.now_s += TICK_S
+        self.watcher.step()
+
     def poll(self, seconds):
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline:
-            time.sleep(min(self.watcher.step(), 0.02))
+        for _ in range(round(seconds / TICK_S)):
+            self.step()
 
     def until(self, check):
-        return eventually(lambda: self.watcher.step() and check())
+        for _ in range(MOST_STEPS):
+            self.step()
+            if check():
+                return
+        pytest.fail("stepped in vain")
 
     def ended(self, count):
         self.until(lambda: sum(run.ending is not None for run in self.runs()) >= count)
@@ -152,6 +185,32 @@ def test_a_share_that_drops_out_and_comes_back_with_every_file_looking_new(bench
     assert [run.take for run in bench.runs()] == [1, 2]
 
 
+def test_a_slow_read_does_not_count_as_the_file_standing_still(bench, text, clock, monkeypatch):
+    read = watched_file.WatchedFile.read
+
+    def slowly(file):
+        read(file)
+        clock.now_s += 60
+
+    append(bench.folder / "a.csv", text[:60_000])
+    with monkeypatch.context() as patch:
+        patch.setattr(watched_file.WatchedFile, "read", slowly)
+        bench.until(bench.runs)
+    assert bench.runs()[0].ending is None
+    append(bench.folder / "a.csv", text[60_000:])
+    assert bench.ended(1) == [("a", "complete", SCANS)]
+
+
+def test_a_file_that_drops_out_before_its_end_is_seen_and_comes_back_unchanged(bench, text, tmp_path):
+    (bench.folder / "a.csv").write_bytes(text)
+    bench.until(bench.runs)
+    (bench.folder / "a.csv").rename(tmp_path / "away.csv")
+    assert bench.ended(1)[0][1] == "truncated"
+    (tmp_path / "away.csv").rename(bench.folder / "a.csv")
+    bench.poll(1)
+    assert bench.ended(1) == [("a", "complete", SCANS)] and len(bench.runs()) == 1
+
+
 def test_a_restart_reprocesses_nothing_and_the_folder_is_left_as_it_was(bench, text):
     (bench.folder / "2025").mkdir()
     (bench.folder / "2025/a.csv").write_bytes(text)
@@ -181,10 +240,11 @@ def test_the_quiet_time_grows_with_the_writers_pauses(tmp_path, text):
     bench = Bench(tmp_path, quiet_s=0.2)
     append(bench.folder / "a.csv", text[:60_000])
     bench.ended(1)
-    time.sleep(1.0)
+    paused_at_s = (bench.folder / "a.csv").stat().st_mtime
     append(bench.folder / "a.csv", text[60_000:])
+    os.utime(bench.folder / "a.csv", (paused_at_s + 2,) * 2)
     bench.until(lambda: bench.runs()[0].take == 2)
-    assert bench.watcher.quiet_s > 1.5
+    assert bench.watcher.quiet_s == pytest.approx(3, abs=0.01)
 
 
 def test_the_vendors_mark_ends_a_run_for_good_without_the_quiet_time(tmp_path, monkeypatch):
