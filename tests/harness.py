@@ -4,12 +4,13 @@ import csv
 import json
 import signal
 import socket
+import sqlite3
 import subprocess
 import sys
 import time
 import urllib.error
 import urllib.request
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import numpy as np
 import zmq
@@ -113,7 +114,14 @@ class Served:
         return json.loads(body) if "json" in response.headers["content-type"] else body.decode()
 
     def result(self, run, instrument="default", where=lambda _: True):
-        return eventually(lambda: (found := report(self.out, run, instrument)) and where(found) and found)
+        result = eventually(lambda: (found := report(self.out, run, instrument)) and where(found) and found)
+        # The file is written inside the store's transaction, so wait for that to end.
+        self.query("BEGIN IMMEDIATE")
+        return result
+
+    def query(self, sql, *values):
+        with closing(sqlite3.connect(self.out / "store.sqlite", timeout=60)) as store:
+            return store.execute(sql, values).fetchall()
 
     def compounds(self, run, instrument="default"):
         eventually((self.out / "runs" / instrument / run / "compounds.csv").exists)
@@ -125,7 +133,7 @@ class Served:
 
     def stop(self):
         self.process.send_signal(signal.SIGTERM)
-        assert self.process.wait(60) == 0
+        assert self.process.wait(60) == 0, self.log.read_text()
         assert "Traceback" not in self.log.read_text(), self.log.read_text()
 
 

@@ -145,7 +145,7 @@ def test_promtool_finds_no_fault_in_the_metrics(lab, program):
 def test_prometheus_fires_the_drift_rule_by_the_methods_limit(lab, program):
     program("prometheus")
     firing = 'ALERTS{alertname="GcxgcRetentionDrift", alertstate="firing"}'
-    alerts = [alert["metric"] for alert in eventually(lambda: query(lab.prometheus, firing), 30)]
+    alerts = [alert["metric"] for alert in eventually(lambda: query(lab.prometheus, firing))]
     assert [(a["instrument"], a["dimension"], a["severity"]) for a in alerts] == [("gc1", "2", "warn")]
 
 
@@ -156,7 +156,7 @@ def test_every_query_of_the_grafana_dashboard_finds_data(lab, program, deploy):
     assert len(expressions) > 20
     for expression in expressions:
         print(expression)
-        eventually(lambda e=expression: query(lab.prometheus, e.replace("$instrument", "gc1")), 20)
+        eventually(lambda e=expression: query(lab.prometheus, e.replace("$instrument", "gc1")))
     variable = dashboard["templating"]["list"][1]["query"]
     metric, label = variable.removeprefix("label_values(").removesuffix(")").split(", ")
     assert {each["metric"][label] for each in query(lab.prometheus, metric)} == {"gc1", "gc2"}

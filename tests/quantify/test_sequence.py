@@ -81,5 +81,8 @@ def test_serve_revises_only_what_standards_and_the_sheet_change(tmp_path):
         served.start()
         third = served.result("qc", where=amount_is(20))
         assert (third["revision"], third["verdict"], third["alerts"]) == (3, "pass", [])
-        sheet.write_text("run;Peak\nqc;20\nstd;44.0\n")
+        assert served.result("sample", where=amount_is(30))["revision"] == 2
+        # In one step, so that the service never reads an empty sheet.
+        (tmp_path / "next.csv").write_text("run;Peak\nqc;20\nstd;44.0\n")
+        (tmp_path / "next.csv").replace(sheet)
         assert served.result("sample", where=amount_is(33))["revision"] == 3

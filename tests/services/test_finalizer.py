@@ -16,8 +16,16 @@ SCANS = SimulatedRun(SMALL).scans()
 def workers(served):
     """In the order in which they were started: first the one that deconvolves."""
     tasks = Path(f"/proc/{served.process.pid}/task").iterdir()
-    children = sorted(int(pid) for task in tasks for pid in (task / "children").read_text().split())
-    return [pid for pid in children if b"spawn_main" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    children = sorted(int(pid) for task in tasks for pid in unless_gone(task / "children").split())
+    return [pid for pid in children if b"spawn_main" in unless_gone(Path(f"/proc/{pid}/cmdline"))]
+
+
+def unless_gone(path):
+    """A thread or process may end between the listing and the reading."""
+    try:
+        return path.read_bytes()
+    except (FileNotFoundError, ProcessLookupError):
+        return b""
 
 
 def test_a_hung_or_crashed_worker_holds_up_no_run(tmp_path):

@@ -114,8 +114,9 @@ def test_raw_data_goes_only_by_the_retention_setting(tmp_path):
         RawFeed(served.feed, "default").whole(SCANS)
         eventually(
             lambda: (
-                'gcxgc_queued_runs{stage="deconvolution"} 0' in served.get("/metrics")
-                and served.get("/api/runs")
+                # In this order, since the queue is also empty before the run is judged.
+                served.get("/api/runs")
+                and 'gcxgc_queued_runs{stage="deconvolution"} 0' in served.get("/metrics")
             )
         )
         served.compounds("run")
@@ -169,7 +170,9 @@ def test_a_service_that_does_not_answer_holds_the_sender_back():
         router.send_multipart([identity, b'{"type": "ack", "next": 0}'])
 
     threading.Thread(target=acknowledge_start).start()
-    sender, sent = Sender(f"tcp://127.0.0.1:{port}", "a", "b", rate_hz=100, timeout_s=0.5), 0
+    sender, sent = Sender(f"tcp://127.0.0.1:{port}", "a", "b", rate_hz=100, timeout_s=60), 0
+    # Only now, since the start must get its answer however long that takes.
+    sender._timeout_s = 0.5
     with pytest.raises(FeedError):
         for sent in range(1000):  # noqa: B007
             sender.send(SCANS[:10])

@@ -39,6 +39,8 @@ def append(path, content):
 def test_a_file_that_grows_again_replaces_its_results_and_those_that_stood_on_it(served, text):
     folder = served.folder / "paused"
     append(folder / "a.csv", text[: len(text) // 2])
+    # Dated ahead, or the quiet time would grow with however long this machine takes to the second half.
+    os.utime(folder / "a.csv", (time.time() + 3600,) * 2)
     half = served.result("a", "paused")
     assert half["end"]["provisional"] and half["scans"] < 25_000
     write_run(folder / "b.csv", conditions=Conditions(seed=1))
@@ -81,7 +83,8 @@ def test_a_file_that_is_renamed_or_touched_is_one_run(served, text):
     served.result("a", "renamed")
     (folder / "a.csv").rename(folder / "b.csv")
     os.utime(folder / "b.csv")
-    time.sleep(2)
+    noted = os.fsencode(folder / "b.csv"), (folder / "b.csv").stat().st_mtime_ns
+    eventually(lambda: served.query("SELECT 1 FROM ledger WHERE path = ? AND modified_ns = ?", *noted))
     (folder / "copy.csv").write_bytes(text)
     served.result("copy", "renamed")
     assert [run["run"] for run in served.get("/api/runs?instrument=renamed")] == ["a", "copy"]
@@ -118,7 +121,6 @@ def test_a_restart_takes_up_the_open_run_and_repeats_no_other(tmp_path, text):
         served.compounds("done")
         append(folder / "open.csv", text[:300_000])
         served.result("done", where=lambda run: not run["end"]["provisional"])
-        # The file is written a moment before the store has it.
         (done,) = served.get("/api/runs")
         served.kill()
         append(folder / "open.csv", text[300_000:])
