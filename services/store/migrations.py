@@ -1,0 +1,178 @@
+"""The schema, as the steps that lead to it, and bringing an older store up to date."""
+
+import logging
+import os
+import sqlite3
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+from streamer.errors import SettingsError
+
+log = logging.getLogger(__name__)
+
+# Entry n takes the store from version n to n + 1. A released entry is never changed.
+# Statements are split at every semicolon.
+MIGRATIONS = (
+    """
+    CREATE TABLE runs (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        instrument TEXT NOT NULL,
+        name TEXT NOT NULL,
+        given_name TEXT NOT NULL,
+        folder_key TEXT NOT NULL UNIQUE,
+        claim INTEGER NOT NULL DEFAULT 0,
+        stage TEXT NOT NULL,
+        take INTEGER NOT NULL DEFAULT 1,
+        epoch INTEGER NOT NULL DEFAULT 0,
+        journal TEXT NOT NULL DEFAULT '',
+        started_at TEXT NOT NULL,
+        judged_take INTEGER,
+        reference_id INTEGER,
+        series_id INTEGER,
+        raw_deleted INTEGER NOT NULL DEFAULT 0,
+        ending TEXT,
+        folding TEXT,
+        report TEXT,
+        header TEXT NOT NULL
+    );
+    CREATE INDEX runs_by_stage ON runs (stage);
+    CREATE INDEX runs_by_instrument ON runs (instrument, id);
+    CREATE INDEX runs_by_series ON runs (series_id, id);
+    CREATE INDEX runs_by_name ON runs (instrument, given_name, claim);
+    CREATE TABLE alerts (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        run_id INTEGER NOT NULL REFERENCES runs,
+        rule TEXT NOT NULL,
+        severity TEXT NOT NULL,
+        message TEXT NOT NULL,
+        at_s REAL,
+        raised_at TEXT NOT NULL,
+        withdrawn_at TEXT,
+        acknowledged_at TEXT,
+        UNIQUE (run_id, rule)
+    );
+    CREATE TABLE series (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        instrument TEXT NOT NULL,
+        method TEXT NOT NULL,
+        period_s REAL NOT NULL,
+        first_run_id INTEGER NOT NULL,
+        opened_at TEXT NOT NULL,
+        note TEXT,
+        reference_id INTEGER REFERENCES runs,
+        anchor_id INTEGER REFERENCES runs,
+        norms TEXT NOT NULL DEFAULT '{}',
+        changes INTEGER NOT NULL DEFAULT 0,
+        settled INTEGER NOT NULL DEFAULT 0
+    );
+    CREATE TABLE readings (
+        run_id INTEGER PRIMARY KEY REFERENCES runs,
+        version INTEGER NOT NULL DEFAULT 0,
+        digest TEXT NOT NULL DEFAULT '',
+        entry TEXT NOT NULL
+    );
+    CREATE TABLE conditions (
+        instrument TEXT NOT NULL,
+        rule TEXT NOT NULL,
+        severity TEXT NOT NULL,
+        first_run_id INTEGER NOT NULL,
+        last_run_id INTEGER NOT NULL,
+        since TEXT NOT NULL,
+        PRIMARY KEY (instrument, rule)
+    );
+    CREATE TABLE outbox (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        channel TEXT NOT NULL,
+        kind TEXT NOT NULL,
+        title TEXT NOT NULL,
+        body TEXT NOT NULL,
+        once TEXT UNIQUE,
+        queued_at TEXT NOT NULL,
+        tries INTEGER NOT NULL DEFAULT 0,
+        due_s REAL NOT NULL DEFAULT 0,
+        closed_at TEXT
+    );
+    CREATE INDEX outbox_open ON outbox (channel, id) WHERE closed_at IS NULL;
+    CREATE TABLE ledger (
+        instrument TEXT NOT NULL,
+        path BLOB NOT NULL,
+        size INTEGER NOT NULL,
+        modified_ns INTEGER NOT NULL,
+        fingerprint TEXT NOT NULL,
+        run_id INTEGER NOT NULL REFERENCES runs,
+        PRIMARY KEY (instrument, path)
+    )
+    """,
+)
+
+
+def known_version(connection: sqlite3.Connection, path: Path, steps: Sequence[str]) -> int:
+    """The store's version, which is 0 for a new one. A store from a later release is refused."""
+    version: int = connection.execute("PRAGMA user_version").fetchone()[0]
+    if version > len(steps):
+        raise SettingsError(
+            f"{path}: written by a newer gcxgc-streamer (store version {version}, "
+            f"this one reads up to {len(steps)}); upgrade"
+        )
+    return version
+
+
+def migrate(connection: sqlite3.Connection, path: Path, steps: Sequence[str]) -> None:
+    """Back the store up, then take the steps that it lacks.
+
+    The caller holds one write transaction around this. So a kill leaves the old store,
+    and nobody writes between the backup and the steps.
+    """
+    # Another process may have migrated while this one waited for the lock.
+    version = known_version(connection, path, steps)
+    if version == len(steps):
+        return
+    if version > 0:
+        backup = path.with_name(f"{path.stem}.v{version}.backup{path.suffix}")
+        _back_up(path, backup)
+        log.info("%s: migrating to version %d; the backup is %s", path, len(steps), backup.name)
+    for script in steps[version:]:
+        for statement in script.split(";"):
+            connection.execute(statement)
+    connection.execute(f"PRAGMA user_version = {len(steps)}")
+
+
+def _back_up(path: Path, backup: Path) -> None:
+    """An earlier attempt's backup is replaced: the old release may have stored more runs since."""
+    partial = backup.with_name(f".{backup.name}.part")
+    try:
+        _remove_database(partial)
+        try:
+            _copy_database(path, partial)
+            partial.replace(backup)
+        finally:
+            _remove_database(partial)
+        _sync_folder(backup.parent)
+    except (OSError, sqlite3.Error) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
+        raise SettingsError(f"{backup}: cannot be written, so the store was not migrated: {cause}") from None
+
+
+def _copy_database(source: Path, target: Path) -> None:
+    # A connection of its own sees only what is committed, be it still in the write-ahead log.
+    with closing(sqlite3.connect(source)) as reader, closing(sqlite3.connect(target)) as writer:
+        writer.execute("PRAGMA synchronous = FULL")
+        reader.backup(writer)
+        # Out of WAL mode the copy is one file, and can be read on a read-only disk.
+        writer.execute("PRAGMA journal_mode = DELETE")
+
+
+def _remove_database(path: Path) -> None:
+    for ending in ("", "-journal", "-wal", "-shm"):
+        path.with_name(path.name + ending).unlink(missing_ok=True)
+
+
+def _sync_folder(folder: Path) -> None:
+    """The backup's name must be on disk before the store changes. Windows needs no such call."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
