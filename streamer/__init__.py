@@ -1,4 +1,7 @@
-"""Real-time processing for GC×GC. The public API is what `__all__` lists."""
+"""Real-time processing for GC×GC.
+
+docs/api.md lists the public names. `__all__` has those that are imported from here, not from a submodule.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
