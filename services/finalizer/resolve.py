@@ -18,8 +18,8 @@ from streamer.quantify.windows import save_windows
 from ..ingest.journal import JournalReader
 from ..store.records import Run
 from ..store.tables import csv_bytes
+from .columns import placed_columns
 from .executors import spread
-from .verdict import placed_columns
 
 COMPOUNDS_FILE = "compounds.npz"
 

@@ -5,14 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from streamer.align.aligner import align
-from streamer.align.alignment import Alignment
-from streamer.align.columns import extra_columns
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
-from streamer.method import Method
 from streamer.qc.alerts import Alert, SampleType
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
@@ -24,8 +19,9 @@ from streamer.quantify.targets import expected_places, find_targets
 from ..ingest.journal import JournalReader
 from ..store.readings import Stored
 from ..store.records import Run
-from ..store.tables import csv_bytes, peak_columns, plain
+from ..store.tables import csv_bytes, plain
 from .amounts import Written, written
+from .columns import placed_columns
 
 REPROCESSED = "reprocessed"
 
@@ -63,16 +59,6 @@ class Judgement:
     entry: RunReadings | None = None
     targets: Written | None = None
     groups: list[dict[str, Any]] = field(default_factory=list)
-
-
-def placed_columns(
-    table: np.ndarray, run: Chromatogram, method: Method, alignment: Alignment, is_reference: bool
-) -> dict[str, list[Any]]:
-    """Peaks or compounds, with their places on the reference's axes."""
-    places = table["rt1_s"], table["rt2_s"]
-    columns = peak_columns(table, places if is_reference else alignment.to_reference(*places))
-    extra = extra_columns(table, None if is_reference else alignment, run, method.alignment)
-    return columns | {name: values.tolist() for name, values in extra.items()}
 
 
 def _chromatogram(job: VerdictJob) -> Chromatogram:
