@@ -1,5 +1,6 @@
 """What the live stages leave of a run, and its form on disk."""
 
+import json
 import os
 from collections.abc import Iterator
 from dataclasses import astuple, dataclass
@@ -34,6 +35,10 @@ class Chromatogram:
     """The level of the total signal's baseline in each modulation; NaN where scans are missing."""
     noise: np.ndarray
     """The standard deviation of the total signal's noise in each modulation."""
+    names: np.ndarray | None = None
+    """What an imported table calls its peaks, as Python strings."""
+    base_masses: np.ndarray | None = None
+    """The m/z of each peak's largest ion, where an imported table gives it."""
 
     @property
     def duration_s(self) -> float:
@@ -67,6 +72,7 @@ class Chromatogram:
         arrays = {"peaks": self.peaks, "baseline": self.baseline, "noise": self.noise}
         if self.channels is not None and self.spectra is not None:
             arrays |= {"channels": self.channels, "spectra": self.spectra}
+        arrays |= identity_arrays(self.names, self.base_masses)
         header = {"version": FORMAT_VERSION, "timing": astuple(self.timing), "scans": self.scans}
         with (self.folder / IMAGE_FILE).open("ab") as image:
             os.fsync(image.fileno())
@@ -86,7 +92,23 @@ class Chromatogram:
                 spectra=tables.get("spectra"),
                 baseline=tables["baseline"],
                 noise=tables["noise"],
+                names=stored_names(tables.get("names")),
+                base_masses=tables.get("base_masses"),
             )
+
+
+def identity_arrays(names: np.ndarray | None, base_masses: np.ndarray | None) -> dict[str, np.ndarray]:
+    """Names are kept as JSON, since an array of strings would give each the room of the longest."""
+    arrays = {}
+    if names is not None:
+        arrays["names"] = np.frombuffer(json.dumps(names.tolist()).encode(), np.uint8)
+    if base_masses is not None:
+        arrays["base_masses"] = base_masses
+    return arrays
+
+
+def stored_names(stored: np.ndarray | None) -> np.ndarray | None:
+    return None if stored is None else np.array(json.loads(stored.tobytes()), object)
 
 
 def read_rows(folder: Path, timing: Timing, first: int, end: int) -> np.ndarray:

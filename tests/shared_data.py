@@ -19,7 +19,7 @@ def shared(relative):
 
 
 def scorer(name):
-    """The module `score_peaks` or `score_compounds`."""
+    """A module of the shared tools, such as `score_peaks`."""
     folder = str(shared(f"tools/{name}.py").parent)
     if folder not in sys.path:
         sys.path.append(folder)

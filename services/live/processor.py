@@ -2,6 +2,7 @@
 
 import logging
 
+from streamer.align import aligner
 from streamer.errors import StreamerError
 from streamer.live.pipeline import compile_kernels
 from streamer.qc.alerts import Alert
@@ -28,6 +29,7 @@ class Processor(Loop):
 
     def prepare(self) -> None:
         compile_kernels()
+        aligner.compile_kernels()
 
     def step(self) -> float:
         runs = self._context.store.runs.at_stage(Stage.LIVE)

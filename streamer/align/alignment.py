@@ -24,9 +24,12 @@ class Alignment:
     """Why the runs do not match; None where they do."""
     drift: Drift | None = None
     pairs: np.ndarray = field(default_factory=lambda: np.zeros((0, 2), int))
-    """The matched landmarks, as indices into the run's and the reference's peaks, in the run's order."""
+    """The matched landmarks, as indices into the run's and the reference's peaks, in the run's order.
+
+    Of a match `through` another run, only those that the reference has too.
+    """
     shifts_s: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
-    """The fitted shift in rt1 and rt2 at each pair, whichever model aligns the run."""
+    """The fitted shift in rt1 and rt2 at each matched landmark, whichever model aligns the run."""
     model: str = "none"
     errors_s: dict[str, np.ndarray] = field(default_factory=dict)
     """The median absolute error at the landmarks in rt1 and rt2: `unaligned`, `residual`, `held_out`."""
@@ -35,6 +38,9 @@ class Alignment:
     """From the images. It follows the mapping, or stands alone where the landmarks do not match."""
     refinement: dict[str, Any] | None = None
     """What `refine` chose, and whether its correction was kept."""
+    is_ambiguous: bool = False
+    through: str | None = None
+    """The earlier run by way of which it was matched."""
 
     @property
     def has_map(self) -> bool:
@@ -72,7 +78,8 @@ class Alignment:
         }
         model = None if self.reason else self.model
         refinement = {"refinement": self.refinement} if self.refinement else {}
-        return {"model": model, "matched": len(self.pairs), **errors, "reason": self.reason, **refinement}
+        found = {"model": model, "matched": len(self.shifts_s), "through": self.through}
+        return {**found, **errors, "reason": self.reason, **refinement}
 
 
 def rounded(times_s: np.ndarray) -> dict[str, float]:

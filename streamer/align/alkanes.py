@@ -24,7 +24,7 @@ def find_alkanes(chromatogram: Chromatogram, first_carbon: int, step: int = 1) -
         raise InputError(
             f"the first carbon number ({first_carbon}) must be 1 to 60, and the step ({step}) 1 or 2"
         )
-    chosen = ranked(chromatogram.peaks, np.inf)
+    chosen = ranked(chromatogram)
     peaks = chromatogram.peaks[chosen[_may_be_alkanes(chromatogram)[chosen]][:CANDIDATES]]
     peaks = peaks[np.argsort(peaks["rt1_s"])]
     chain = _best_chain(peaks, chromatogram.timing.period_s) if len(peaks) >= MIN_ALKANES else []

@@ -11,15 +11,19 @@ import numpy as np
 
 MODELS = ("none", "shift", "affine", "polynomial", "local")
 BUMPS = np.linspace(-1, 1, 13)
-LOCAL_SIZES = (0.5, 2.0, 8.0)
+ONSETS = np.array([0.05, 0.14])
+"""Time constants, as shares of the run, of a shift that sets in after the injection, as with a longer hold."""
+ONSET_SIZE = 8.0
+"""How much larger than a bump an onset can be."""
+LOCAL_SIZES = (0.5, 2.0, 8.0, 32.0)
 """Amplitudes to try for the local correction, in units of a peak's scatter."""
 LANDMARKS_PER_TERM = 2
 REWEIGHTINGS = 4
 
-# A term is a function of rt1 (1, x, x², or a bump) times a power of rt2. Each model adds to the one before.
+# A term is a function of rt1 (1, x, x², a bump or an onset) times a power of rt2. Each model adds to the one before.
 TERMS = np.array(
     [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
-    + [(3 + bump, power) for power in range(3) for bump in range(len(BUMPS))]
+    + [(3 + bump, power) for power in range(3) for bump in range(len(BUMPS) + len(ONSETS))]
 )
 TERM_COUNTS = dict(zip(MODELS, (0, 1, 3, 6, len(TERMS)), strict=True))
 
@@ -27,6 +31,11 @@ TERM_COUNTS = dict(zip(MODELS, (0, 1, 3, 6, len(TERMS)), strict=True))
 def turned(places_s: np.ndarray, turns: np.ndarray, period_s: float) -> np.ndarray:
     """The same places on the cylinder, `turns` periods later in the second dimension."""
     return places_s + np.multiply.outer(turns, (-period_s, period_s))
+
+
+def onsets(along: np.ndarray) -> np.ndarray:
+    """`along` is (..., 1), and goes from -1 at the first landmark to 1 at the last."""
+    return np.exp(-np.maximum(along + 1, 0) / (2 * ONSETS))
 
 
 def unwrapped(places_s: np.ndarray, cut_s: np.ndarray | float, period_s: float) -> np.ndarray:
@@ -52,8 +61,11 @@ class Basis:
     def along(self, dimension: int, times_s: np.ndarray) -> np.ndarray:
         straight = (times_s[..., None] - self.centre_s[dimension]) / self.half_s[dimension]
         held = np.clip(straight, -1.1, 1.1)
-        bumps = [] if dimension else [np.exp(-0.5 * ((held - BUMPS) / (BUMPS[1] - BUMPS[0])) ** 2)]
-        return np.concatenate([np.ones_like(held), straight, held**2, *bumps], axis=-1)
+        functions = [np.ones_like(held), straight, held**2]
+        if dimension == 0:
+            functions.append(np.exp(-0.5 * ((held - BUMPS) / (BUMPS[1] - BUMPS[0])) ** 2))
+            functions.append(onsets(held))
+        return np.concatenate(functions, axis=-1)
 
     def terms(self, places_s: np.ndarray) -> np.ndarray:
         return (
@@ -74,7 +86,8 @@ class Basis:
                 0.03 * period_s,
                 *[0.05 * half2_s] * 2,
             ]
-        return np.append(smooth_s, local_s * np.repeat((1.0, 0.6, 0.2), len(BUMPS)))
+        sizes = np.repeat((1.0, ONSET_SIZE), (len(BUMPS), len(ONSETS)))
+        return np.append(smooth_s, local_s * np.outer((1.0, 0.6, 0.2), sizes))
 
 
 @dataclass(frozen=True)
@@ -125,13 +138,13 @@ def fit(model: str, terms: np.ndarray, shifts_s: np.ndarray, plausible_s: np.nda
 
 
 def candidates(
-    basis: Basis, terms: np.ndarray, shifts_s: np.ndarray, dimension: int, scatter_s: float
+    basis: Basis, terms: np.ndarray, shifts_s: np.ndarray, dimension: int, scatter_s: float, least_s: float
 ) -> list[Fit]:
-    """A fit of each of the `MODELS`."""
+    """A fit of each of the `MODELS`, which takes no place to be known better than `least_s`."""
 
     def fitted(model: str, size: float = 1.0) -> Fit:
         plausible_s = basis.plausible_s(dimension, size * scatter_s)
-        return fit(model, terms, shifts_s[:, dimension], plausible_s, 0.1 * scatter_s)
+        return fit(model, terms, shifts_s[:, dimension], plausible_s, least_s)
 
     local = min(
         (fitted("local", size) for size in LOCAL_SIZES), key=lambda each: np.abs(each.held_out_s).mean()
@@ -139,11 +152,11 @@ def candidates(
     return [*map(fitted, MODELS[:-1]), local]
 
 
-def simplest_good(fits: list[Fit], scatter_s: float) -> Fit:
+def simplest_good(fits: list[Fit], least_s: float) -> Fit:
     """The first fit whose held-out error is not clearly above the best one's."""
     count = len(fits[0].held_out_s)
     fits = [each for each in fits if count >= LANDMARKS_PER_TERM * min(TERM_COUNTS[each.model], 8)]
-    scale_s = min(spread(each.held_out_s, 0.1 * scatter_s) for each in fits)
+    scale_s = min(spread(each.held_out_s, least_s) for each in fits)
     losses = np.log1p((np.array([each.held_out_s for each in fits]) / (2 * scale_s)) ** 2)
     excess = losses - losses[losses.mean(axis=1).argmin()]
     return fits[np.argmax(excess.mean(axis=1) <= 1.5 * excess.std(axis=1) / np.sqrt(count))]

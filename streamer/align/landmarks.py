@@ -1,5 +1,6 @@
-"""The peaks that runs are matched by, and what a likeness between two of them is worth."""
+"""The peaks that runs are matched by."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,17 +8,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..chromatogram import Chromatogram
+from ..jit import kernel
 from ..timing import Timing, shortest
 
-STRETCHES = 8
-"""Parts of the run that each get a share of the landmarks, however weak their peaks are."""
-NEIGHBOURS = 4
-CELL_SHAPES = (20.0, 150.0, 1500.0)
-"""Modulations that count as far as one turn round the cylinder: from columns of peaks to bands."""
-VOLUME_SCATTERS = ((0.45, 0.2), (0.35, 0.7), (0.2, 10.0))
-"""The share and log scatter of volumes that repeat, that vary, and that say nothing."""
-SPECTRAL_SHARPNESS = 12.0
-SPOILT_SPECTRA = 0.1
+RIVALS = 8
+"""A peak ranks by the room around it that holds fewer rivals than this. Raising it favours volume."""
+RIVAL_SHARE = 0.6
+"""A rival has at least this share of the peak's volume. Lowering it drops more pieces of streaks."""
+ROOM_SHAPES = np.array([100.0, 2000.0])
+"""Modulations that count as far as one turn round the cylinder: for clusters, and for streaks."""
+MOST_CANDIDATES = 5000
+NEIGHBOURS = 10
+"""That a density is estimated from. More make it steadier, and blind to thin bands."""
+CELL_SHAPES = (100.0, 400.0, 1600.0)
+"""As `ROOM_SHAPES`. A run's densities are taken in the one that describes it best."""
 
 
 def placed(peaks: np.ndarray) -> np.ndarray:
@@ -32,18 +36,41 @@ def short_way(shifts_s: np.ndarray, period_s: float) -> np.ndarray:
     return np.stack(shortest(shifts_s[..., 0], shifts_s[..., 1], period_s), axis=-1)
 
 
-def ranked(peaks: np.ndarray, until_s: float) -> np.ndarray:
-    """The indices of the usable peaks, best landmark first."""
+def ranked(run: Chromatogram, until_s: float = math.inf) -> np.ndarray:
+    """The indices of the usable peaks, best landmark first: those that stand out from the most room.
+
+    This is adaptive non-maximal suppression (Brown, Szeliski and Winder, CVPR 2005). It spreads the
+    landmarks over the run, and passes over solvent and bleed that another program has cut into rows.
+    """
+    peaks = run.peaks
     measured = np.isfinite(peaks["rt1_s"] + peaks["rt2_s"] + peaks["volume"])
     usable = np.flatnonzero(measured & (peaks["volume"] > 0) & (peaks["rt1_s"] <= until_s))
-    if not len(usable):
-        return usable
     by_volume = usable[np.argsort(-peaks["volume"][usable], kind="stable")]
-    rt1_s = peaks["rt1_s"][by_volume]
-    stretch = (STRETCHES * (rt1_s - rt1_s.min()) / (np.ptp(rt1_s) + 1e-6)).astype(int)
-    rank = np.arange(len(usable))
-    rank_in_stretch = np.cumsum(stretch[:, None] == np.arange(STRETCHES), axis=0)[rank, stretch]
-    return by_volume[np.argsort(np.minimum(rank, 3 * STRETCHES * rank_in_stretch), kind="stable")]
+    candidates = peaks[by_volume[:MOST_CANDIDATES]]
+    volumes = candidates["volume"]
+    rival_counts = np.searchsorted(-volumes, -RIVAL_SHARE * volumes, side="right")
+    along, across = np.ascontiguousarray(places(candidates).T / run.timing.period_s)
+    rooms = np.min([_rooms(along, across, rival_counts, shape) for shape in ROOM_SHAPES], axis=0)
+    return np.append(by_volume[np.argsort(-rooms, kind="stable")], by_volume[MOST_CANDIDATES:])
+
+
+@kernel
+def _rooms(along: np.ndarray, across: np.ndarray, rival_counts: np.ndarray, shape: float) -> np.ndarray:
+    """The area of the ellipse round each peak that reaches its last rival. Peaks come largest first."""
+    rooms = np.empty(len(along))
+    nearest = np.empty(RIVALS)
+    for peak in range(len(along)):
+        nearest[:] = np.inf
+        for rival in range(rival_counts[peak]):
+            area = (along[rival] - along[peak]) ** 2 / shape + (across[rival] - across[peak]) ** 2 * shape
+            if area < nearest[-1] and rival != peak:
+                at = RIVALS - 1
+                while at and nearest[at - 1] > area:
+                    nearest[at] = nearest[at - 1]
+                    at -= 1
+                nearest[at] = area
+        rooms[peak] = nearest[-1]
+    return rooms
 
 
 class CylinderTree:
@@ -66,24 +93,19 @@ class CylinderTree:
 class Landmarks:
     """Some of a run's peaks, best first."""
 
-    timing: Timing
+    run: Chromatogram
     indices: np.ndarray
-    peaks: np.ndarray
-    spectra: np.ndarray | None
-    """Square roots, of unit length, on the channels that both runs have."""
-
-    @classmethod
-    def of(cls, run: Chromatogram, other: Chromatogram, indices: np.ndarray) -> "Landmarks":
-        return cls(run.timing, indices, run.peaks[indices], _comparable_spectra(run, other, indices))
 
     def __len__(self) -> int:
         return len(self.indices)
 
-    def best(self, count: int) -> "Landmarks":
-        if count >= len(self):
-            return self
-        spectra = None if self.spectra is None else self.spectra[:count]
-        return Landmarks(self.timing, self.indices[:count], self.peaks[:count], spectra)
+    @property
+    def timing(self) -> Timing:
+        return self.run.timing
+
+    @cached_property
+    def peaks(self) -> np.ndarray:
+        return self.run.peaks[self.indices]
 
     @cached_property
     def places_s(self) -> np.ndarray:
@@ -95,50 +117,26 @@ class Landmarks:
         period_s = self.timing.period_s
         widths_s = [self.peaks[name][self.peaks[name] > 0] for name in ("width1_s", "width2_s")]
         typical_s = np.array([np.median(each) if len(each) else 0.0 for each in widths_s])
-        return np.maximum(0.1 * typical_s, (0.3 * period_s, max(0.003 * period_s, 0.5 * self.timing.pixel_s)))
+        least_s = (0.3 * period_s, max(0.003 * period_s, 0.5 * self.timing.pixel_s))
+        return np.maximum(0.1 * typical_s, least_s)
 
     @cached_property
-    def density(self) -> np.ndarray:
-        """Landmarks per s² around each one. It errs high, since peaks come in bands and clusters."""
-        period_s, densities = self.timing.period_s, []
+    def is_on_grid(self) -> bool:
+        """Whether rt1 is that of the tallest slice, as in most imported tables, and not a mean."""
+        turns = self.places_s[:, 0] / self.timing.period_s
+        steps = np.diff(np.sort(turns))
+        return bool(np.mean(np.abs(steps - np.round(steps)) < 0.02) > 0.7)
+
+    @cached_property
+    def surroundings(self) -> tuple[np.ndarray, np.ndarray]:
+        """Landmarks per s² around each one, and the indices of those nearest to it, itself among them."""
+        period_s = self.timing.period_s
+        count = min(NEIGHBOURS, len(self) - 1)
+        options = []
         for shape in CELL_SHAPES:
             scale_s = period_s * np.array([shape, 1.0])
-            distances, _ = CylinderTree(self.places_s, period_s, scale_s).nearest(
-                self.places_s, NEIGHBOURS + 1
-            )
-            densities.append(NEIGHBOURS / (np.pi * np.maximum(distances[:, -1], 1e-3) ** 2 * scale_s.prod()))
-        return np.max(densities, axis=0)
-
-
-def _comparable_spectra(run: Chromatogram, other: Chromatogram, indices: np.ndarray) -> np.ndarray | None:
-    if run.spectra is None or run.channels is None or other.spectra is None or other.channels is None:
-        return None
-    own = np.round(run.channels)
-    common = np.intersect1d(own, np.round(other.channels))
-    if len(common) < 3:
-        return None
-    spectra = np.nan_to_num(run.spectra[indices])
-    if not np.array_equal(own, common):
-        spectra = spectra @ (own[:, None] == common).astype(np.float32)
-    roots = np.sqrt(np.maximum(spectra, 0))
-    return roots / np.maximum(np.linalg.norm(roots, axis=1, keepdims=True), 1e-30)
-
-
-def likeness(run: Landmarks, reference: Landmarks, log_response: float) -> np.ndarray:
-    """(run, reference): the odds that volumes and spectra give for being one compound.
-
-    Each factor averages 1 along a row, so between strangers it lends no evidence.
-    """
-    own, other = (np.log(each.peaks["volume"]).astype(np.float32) for each in (run, reference))
-    squares = (own[:, None] - float(log_response) - other) ** 2
-    odds = np.zeros_like(squares)
-    for share, scatter in VOLUME_SCATTERS:
-        odds += share * _relative(1 / (1 + squares / (3 * scatter**2)) ** 2)
-    if run.spectra is not None and reference.spectra is not None:
-        alike = np.exp(SPECTRAL_SHARPNESS * (run.spectra @ reference.spectra.T - 1))
-        odds *= SPOILT_SPECTRA + (1 - SPOILT_SPECTRA) * _relative(alike)
-    return odds
-
-
-def _relative(weights: np.ndarray) -> np.ndarray:
-    return weights / weights.mean(axis=1, keepdims=True)
+            tree = CylinderTree(self.places_s, period_s, scale_s)
+            distances, nearest = tree.nearest(self.places_s, count + 1)
+            area_s2 = np.pi * np.maximum(distances[:, -1], 1e-3) ** 2 * scale_s.prod()
+            options.append((count / area_s2, nearest))
+        return max(options, key=lambda option: np.log(option[0]).mean())

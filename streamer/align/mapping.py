@@ -13,6 +13,9 @@ from .matching import MIN_MATCHES, Matches, both_turns, near, stray_odds
 OWN_GROUND = 8.0
 """How far round a peak, in units of scatter, a place is taken to belong to it."""
 INVERSION_STEPS = 30
+NUDGE_S = 1e-3
+LEAST_SLOPE = 0.3
+"""Keeps the steps of the inversion short where the map is nearly flat."""
 
 
 @dataclass(frozen=True)
@@ -54,11 +57,16 @@ class Mapping:
         return unwrapped_s - self.field.at(unwrapped_s)
 
     def backward(self, places_s: np.ndarray) -> np.ndarray:
-        target_s = source_s = self._reference_sheet.unwrap(places_s)
+        """By Newton's method in each dimension, since a shift may change faster than time itself."""
+        target_s = self._reference_sheet.unwrap(places_s)
+        source_s = target_s
         for _ in range(INVERSION_STEPS):
-            last_s, source_s = source_s, target_s + self.field.at(source_s)
-            if np.allclose(last_s, source_s, rtol=0, atol=1e-5):
+            shifts_s = self.field.at(source_s)
+            misses_s = target_s + shifts_s - source_s
+            if np.allclose(misses_s, 0, atol=1e-5):
                 break
+            slopes = [(self.field.at(source_s + NUDGE_S * np.eye(2)[n]) - shifts_s)[:, n] for n in (0, 1)]
+            source_s = source_s + misses_s / np.maximum(1 - np.transpose(slopes) / NUDGE_S, LEAST_SLOPE)
         return source_s
 
     @cached_property

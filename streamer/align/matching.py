@@ -5,13 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from .field import Basis, fit, spread, turned, unwrapped
-from .landmarks import CylinderTree, Landmarks, likeness, short_way
+from .landmarks import CylinderTree, Landmarks, short_way
 
 MIN_MATCHES = 6
 MAX_ROUNDS = 12
 CANDIDATES = 3
-SURE = 0.75
+SURE = 0.6
 """The probability that a match must have."""
+LEAST_SHARE = 0.2
+"""Of landmarks that are expected to have a partner. Raising it admits more matches by chance."""
+GRID_REACH_PERIODS = 0.6
+"""The scatter allowed for an rt1 that lies on the grid of modulations, and so may be a period off."""
 MAX_SIGMAS = 5.0
 CUTS = 40
 
@@ -49,15 +53,16 @@ def near(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
     return (1 + squares / 4) ** -3 / (2 * np.pi * np.sqrt(variance.prod(axis=-1)))
 
 
-def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches | None:
+def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray, odds: np.ndarray) -> Matches:
     """Fit, match wherever the fit is sure enough, and repeat. The fit's doubt grows with distance."""
     period_s, scatter_s = run.timing.period_s, np.maximum(run.scatter_s, reference.scatter_s)
-    ratios = run.peaks["volume"][pairs[:, 0]] / reference.peaks["volume"][pairs[:, 1]]
-    odds = likeness(run, reference, np.median(np.log(ratios))) / reference.density
+    if run.is_on_grid or reference.is_on_grid:
+        scatter_s[0] = max(scatter_s[0], GRID_REACH_PERIODS * period_s)
     tree = CylinderTree(reference.places_s, reference.timing.period_s, scatter_s)
-    matches = _matches(run, reference, pairs, scatter_s)
+    matches = matches_of(run, reference, pairs)
     for _ in range(MAX_ROUNDS):
         options_s = both_turns(run.places_s, matches.cut_s, period_s)
+        share = np.clip(len(matches.pairs) / len(run), LEAST_SHARE, 0.5)
         shifts_s, variance = _predict(matches, options_s, period_s, scatter_s)
         expected_s = options_s - shifts_s
         _, partners = tree.nearest(expected_s, CANDIDATES)
@@ -65,12 +70,13 @@ def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches | N
         squares = (errors_s**2 / variance[:, :, None]).sum(axis=-1)
         weights = near(squares, variance[:, :, None])
         weights *= odds[np.arange(len(run))[:, None], partners] * (squares < MAX_SIGMAS**2)
+        weights *= share / (1 - share)
         weights[1] *= stray_odds(options_s, matches.cut_s, period_s)[:, None]
         pairs = _sure_pairs(np.hstack(tuple(weights)), np.hstack(tuple(partners)))
         if len(pairs) < MIN_MATCHES:
-            return None
+            break
         has_converged = len(pairs) <= 1.02 * len(matches.pairs) or len(pairs) > 0.97 * len(run)
-        matches = _matches(run, reference, pairs, scatter_s)
+        matches = matches_of(run, reference, pairs)
         if has_converged:
             break
     return matches
@@ -103,7 +109,8 @@ def _sure_pairs(weights: np.ndarray, partners: np.ndarray) -> np.ndarray:
     return np.column_stack((landmarks, partner))[sure]
 
 
-def _matches(run: Landmarks, reference: Landmarks, pairs: np.ndarray, scatter_s: np.ndarray) -> Matches:
+def matches_of(run: Landmarks, reference: Landmarks, pairs: np.ndarray) -> Matches:
+    scatter_s = np.maximum(run.scatter_s, reference.scatter_s)
     period_s, places_s = run.timing.period_s, run.places_s[pairs[:, 0]]
     shifts_s = places_s - reference.places_s[pairs[:, 1]]
     # The short way from the typical shift, so that shifts near half a period stay together.

@@ -35,7 +35,7 @@ def refined(
 
     if min(run.modulations, reference.modulations) < MIN_MODULATIONS:
         return declined(f"it takes images of at least {MIN_MODULATIONS} modulations")
-    timing, targets = reference.timing, reference.peaks[ranked(reference.peaks, np.inf)[:TARGETS]]
+    timing, targets = reference.timing, reference.peaks[ranked(reference)[:TARGETS]]
     ours = _working_image(warped_rows(run, alignment, reference), run, reference)
     theirs = _working_image(reference.image_blocks(), reference, reference)
     if not (len(targets) and ours.any() and theirs.any()):

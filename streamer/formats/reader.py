@@ -83,6 +83,10 @@ class PeakTable:
     """(peaks, channels). Each adds up to its peak's volume, or is zero where the table has none."""
     channels: np.ndarray | None
     period_s: float | None
+    names: np.ndarray | None = None
+    """Python strings, empty where the table names no compound."""
+    base_masses: np.ndarray | None = None
+    """The m/z of each peak's largest ion; NaN where the table has none."""
 
 
 class Reader(ABC):

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from shared_data import scorer
+from streamer.services.ingest.peak_tables import adopt_table, keep_table
 
 from streamer.chromatogram import Chromatogram
 from streamer.formats.opening import open_run
@@ -16,6 +18,7 @@ from streamer.simulate import SimulatedRun
 from streamer.timing import Timing, shortest, wrap
 
 STRONG_SNR = 50
+PLACED = "rt1_s", "rt2_s", "volume"
 CHANGES = {
     "none": {},
     "a day's drift": {"shift1_s": 3.0, "stretch2": 1.01},
@@ -80,6 +83,32 @@ def real_run(folder, path, period_s=None, rate_hz=None):
     rate_hz, start_s = reader.info.rate_hz, reader.info.start_s
     timing = Timing(rate_hz, period_s or 160 / rate_hz, start_s, 0.0 if period_s else start_s)
     return record(folder / path.stem, reader.chunks(), timing, reader.info.channels, SignalSettings())
+
+
+def real_table(folder, path, period_s):
+    """An imported peak table, as the service keeps it."""
+    folder = folder / path.stem
+    folder.mkdir(exist_ok=True)
+    keep_table(folder, open_run(path, ReadOptions()).peak_table)
+    adopt_table(folder, period_s)
+    return Chromatogram.load(folder)
+
+
+def nameless(run):
+    return replace(run, names=None, base_masses=None)
+
+
+def name_errors(run, alignment, reference):
+    """The shifts of the compounds that both tables name, and what the alignment leaves of them."""
+    tables = [
+        np.rec.fromarrays([each.names, *(each.peaks[key] for key in PLACED)], names=["name", *PLACED])
+        for each in (reference, run)
+    ]
+    aligned = {key: run.peaks[key] for key in PLACED}
+    aligned["rt1_aligned_s"], aligned["rt2_aligned_s"] = alignment.to_reference(
+        run.peaks["rt1_s"], run.peaks["rt2_s"]
+    )
+    return scorer("score_names").errors(*tables, aligned, run.timing.period_s)
 
 
 def named_peaks(ten_days, day):

@@ -32,7 +32,10 @@ COLUMNS = {
     "width2_s": r"fwhh(?P<unit>s)",
     "tailing": r"tailingfactor",
     "spectrum": r"spectra|spectrum",
+    "name": r"(?:compound|peak)?name",
+    "base_mass": r"basemass|uniquemass",
 }
+NO_VALUE = {"", "-", "na", "n/a", "nan", "nd", "n.d.", "not found"}
 BETWEEN_TIMES = re.compile(r"\s*;\s*|\s+,\s*|,\s+")
 
 
@@ -70,6 +73,8 @@ class PeakTableReader(Reader):
         rows = self._rows(text.split("\n", line)[-1], delimiter)
         cells = {key: [row[column].strip() for row in rows] for key, (column, _) in columns.items()}
         spectra = cells.pop("spectrum", None)
+        names = cells.pop("name", None)
+        base_masses = cells.pop("base_mass", None)
         if (both := cells.pop("both", None)) and "rt1_s" not in cells:
             pairs = [_two_times(cell) for cell in both]
             if not any(pair[1] for pair in pairs):
@@ -84,10 +89,11 @@ class PeakTableReader(Reader):
         usable &= np.abs(peaks["volume"]) < 1e30
         if not usable.any():
             raise Incomplete(f"{path}: a peak table without a readable peak")
-        if not usable.all():
-            report(
-                self.problems, f"{np.sum(~usable):,} of its peaks lack a time or a volume and are left out"
-            )
+        # A target that was sought in vain is a row without an area, and no fault.
+        is_absent = np.array([cell.casefold() in NO_VALUE for cell in cells["volume"]])
+        unreadable = np.sum(~usable & ~is_absent)
+        if unreadable:
+            report(self.problems, f"{unreadable:,} of its peaks lack a time or a volume and are left out")
         last = np.flatnonzero(usable)[-1]
         if usable.sum() > 3 and math.isclose(
             2 * peaks["rt1_s"][last], peaks["rt1_s"][usable].sum(), rel_tol=1e-4
@@ -102,7 +108,14 @@ class PeakTableReader(Reader):
         dense, channels = None, None
         if spectra:
             dense, channels = self._spectra([spectra[at] for at in order], peaks["volume"], options)
-        self.peak_table = PeakTable(peaks, dense, channels, period_s)
+        self.peak_table = PeakTable(
+            peaks,
+            dense,
+            channels,
+            period_s,
+            np.array(names, object)[order] if names else None,
+            np.array([number(base_masses[at], decimal) for at in order]) if base_masses else None,
+        )
         self.first_s, self.last_s = float(peaks["rt1_s"][0]), float(peaks["rt1_s"][-1])
         vendor = (
             "gc-image" if re.search(r"(?i)retention\W*ii", text.split("\n", line + 1)[line]) else "chromatof"
