@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from streamer.qc.case import Earlier
+
 from ..names import safe_name
 from .database import Database
 from .records import Header, Run, Stage, now
@@ -13,6 +15,7 @@ from .records import Header, Run, Stage, now
 JSON_COLUMNS = ("header", "ending", "folding", "report")
 STORED_AS = {"attempt": "take", "judged_attempt": "judged_take"}
 """The columns whose names differ from those of a `Run`."""
+HISTORY_RUNS = 300
 
 
 class Summary(NamedTuple):
@@ -132,6 +135,11 @@ class Runs:
             known = {key: value for key, value in metrics.items() if value is not None}
             summaries.append(Summary(run_id, name, started_at, sample_type, verdict, known))
         return summaries
+
+    def history(self, series_id: int, before: int) -> list[Earlier]:
+        """What the rules know of the series' runs before this one."""
+        earlier = self.of_series(series_id, before, HISTORY_RUNS)
+        return [Earlier(each.started_at, each.verdict == "pass", each.metrics) for each in earlier]
 
     def fed_and_done_before(self, moment: str) -> list[Run]:
         return self._select(

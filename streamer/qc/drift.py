@@ -10,6 +10,7 @@ from ..align.alignment import Alignment
 from ..align.settings import AlignSettings
 from ..chromatogram import Chromatogram
 from .alerts import Alert
+from .case import Earlier
 from .metrics import shift_metrics
 from .settings import RetentionDrift, RetentionTrend
 
@@ -21,7 +22,7 @@ LEAST_SCATTER, LEAST_CREEP = 0.05, 0.45
 """In limits: the scatter that no instrument is trusted to beat, and the smallest creep that matters."""
 
 
-def limits_s(period_s: float, rule: RetentionDrift) -> np.ndarray:
+def limits_s(period_s: float, rule: RetentionDrift, history: Sequence[Earlier] = ()) -> np.ndarray:
     return np.array([rule.rt1_periods, rule.rt2_percent / 100]) * period_s
 
 
@@ -50,17 +51,23 @@ def _likely_cause(first: float, second: float, second_shifts_s: np.ndarray) -> s
     )
 
 
-def drift_excess(alignment: Alignment, period_s: float, rule: RetentionDrift) -> float:
+def drift_excess(
+    alignment: Alignment, period_s: float, rule: RetentionDrift, history: Sequence[Earlier] = ()
+) -> float:
     shifts_s = np.array(list(shift_metrics(alignment).values()) or [math.nan])
-    return float(np.max(np.abs(shifts_s) / limits_s(period_s, rule)))
+    return float(np.max(np.abs(shifts_s) / limits_s(period_s, rule, history)))
 
 
 def drift_alert(
-    alignment: Alignment, period_s: float, rule: RetentionDrift, at_s: float | None = None
+    alignment: Alignment,
+    period_s: float,
+    rule: RetentionDrift,
+    at_s: float | None = None,
+    history: Sequence[Earlier] = (),
 ) -> Alert | None:
-    if not (severity := rule.severity(drift_excess(alignment, period_s, rule))):
+    if not (severity := rule.severity(drift_excess(alignment, period_s, rule, history))):
         return None
-    shifts_s, limits = np.array(list(shift_metrics(alignment).values())), limits_s(period_s, rule)
+    shifts_s, limits = np.array(list(shift_metrics(alignment).values())), limits_s(period_s, rule, history)
     moves = [
         f"{_amount(shift_s, n)} {'late' if shift_s > 0 else 'early'} in the {DIMENSIONS[n]} dimension "
         f"(limit {_amount(limits[n], n)})"
