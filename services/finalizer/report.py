@@ -1,5 +1,6 @@
 """The content of run.json."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -63,6 +64,7 @@ def run_report(
         "status": _status(run, judgement),
         "verdict": verdict_of(judgement.alerts),
         "alerts": alerts,
+        "unchecked": [asdict(each) for each in judgement.unchecked],
         "sample_type": sample_type,
         "conditioning": judgement.is_conditioning,
         "scans": None if header.is_table else run.folding.scans,

@@ -8,7 +8,7 @@ from typing import Any
 from streamer.align.aligner import align
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
-from streamer.qc.alerts import Alert, SampleType
+from streamer.qc.alerts import Alert, SampleType, Unchecked
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
 from streamer.qc.rules import is_whole
@@ -59,6 +59,7 @@ class Judgement:
     entry: RunReadings | None = None
     targets: Written | None = None
     groups: list[dict[str, Any]] = field(default_factory=list)
+    unchecked: list[Unchecked] = field(default_factory=list)
 
 
 def _chromatogram(job: VerdictJob) -> Chromatogram:
@@ -171,6 +172,7 @@ def judge(job: VerdictJob) -> Judgement:
         entry=entry,
         targets=targets,
         groups=plain(groups),
+        unchecked=outcome.unchecked,
     )
 
 

@@ -28,6 +28,14 @@ class Alert:
     """The time in the run at which it was raised; None after the run's end."""
 
 
+@dataclass(frozen=True)
+class Unchecked:
+    """A rule that applies to the run, but could not be judged."""
+
+    rule: str
+    reason: str
+
+
 def verdict_of(alerts: Iterable[Alert]) -> Verdict:
     return VERDICTS[max((VERDICTS.index(alert.severity) for alert in alerts), default=0)]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from . import outlier
-from .alerts import Alert, verdict_of
+from .alerts import Alert, Unchecked, verdict_of
 from .case import Case, Earlier, Norms
 from .charts import CHARTS, ChartLimits
 from .metrics import Metrics, compared_metrics, own_metrics, paired, ratio
@@ -24,6 +24,7 @@ class Assessment(NamedTuple):
     may_be_reference: bool
     may_be_first_qc: bool
     norms: Norms
+    unchecked: list[Unchecked]
 
 
 def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
@@ -52,7 +53,11 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     may_be_first_qc = is_usable and case.sample_type == "qc"
     norms = _learn(case, may_be_first_qc, passed=is_sound and not alerts)
     cleared = {"unreadable", *outcomes} - raised
-    return Assessment(case.metrics, alerts, cleared, is_conditioning, is_usable, may_be_first_qc, norms)
+    unchecked = [outcome for outcome in outcomes.values() if isinstance(outcome, Unchecked)]
+    cleared -= {each.rule for each in unchecked}
+    return Assessment(
+        case.metrics, alerts, cleared, is_conditioning, is_usable, may_be_first_qc, norms, unchecked
+    )
 
 
 def _learn(case: Case, may_be_first_qc: bool, passed: bool) -> Norms:

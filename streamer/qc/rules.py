@@ -9,7 +9,7 @@ import numpy as np
 from ..quantify.amounts import Recovery
 from ..quantify.places import peaks_at
 from . import outlier as pca
-from .alerts import Alert
+from .alerts import Alert, Unchecked
 from .case import Case
 from .charts import CHARTS, chart
 from .drift import drift_alert, trend_alert
@@ -17,7 +17,7 @@ from .metrics import SOLVENT_SHARE
 from .settings import Limited, RecoveryLimits
 
 CLEAR: Literal["clear"] = "clear"
-Outcome = Alert | Literal["clear"] | None
+Outcome = Alert | Unchecked | Literal["clear"] | None
 
 SUSTAINED_SHARE = 0.5
 """A control chart's signal raises an alert once its EWMA has moved by this share of the rule's limit."""
@@ -71,8 +71,10 @@ def _ratio_rule(
 
 
 def retention_drift(case: Case) -> Outcome:
-    if case.alignment.drift is None:
+    if case.reference is None or (case.sample_type == "blank" and case.alignment.drift is None):
         return None
+    if case.alignment.drift is None:
+        return Unchecked("retention_drift", case.alignment.reason or "the run does not match the reference")
     return drift_alert(case.alignment, case.run.timing.period_s, case.settings.retention_drift) or CLEAR
 
 
