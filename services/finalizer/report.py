@@ -7,7 +7,7 @@ import numpy as np
 
 import streamer
 from streamer.peaks import PEAK_DTYPE
-from streamer.qc.alerts import Alert, SampleType, verdict_of
+from streamer.qc.alerts import Alert, SampleType, Unchecked, verdict_of
 
 from ..store.records import Run, now
 from ..store.tables import csv_bytes, peak_columns
@@ -35,7 +35,10 @@ def failure(run: Run, cause: str | None = None) -> Judgement:
     else:
         message = f"{where}the signal shows no modulation period; give it with --period or in the method"
         alerts = [Alert("modulation", "fail", message)]
-    return Judgement(csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0)))), alerts)
+    no_peaks = csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0))))
+    # The alert says that nothing could be judged. Drift is listed since scripts look for it there.
+    drift = Unchecked("retention_drift", "the run could not be processed")
+    return Judgement(no_peaks, alerts, unchecked=[drift] if run.header.method.qc.is_enabled(drift.rule) else [])
 
 
 def _status(run: Run, judgement: Judgement) -> str:

@@ -3,11 +3,13 @@
 import json
 import logging
 from contextlib import suppress
+from dataclasses import asdict
 from typing import Any
 
-from streamer.qc.alerts import Alert, verdict_of
+from streamer.qc.alerts import Alert, Unchecked, verdict_of
 from streamer.qc.case import Norms
-from streamer.qc.rules import recovery_outcome
+from streamer.qc.rules.outcome import Outcome
+from streamer.qc.rules.volumes import recovery_outcome
 
 from ..context import Context
 from ..loop import cause_of
@@ -142,7 +144,8 @@ def publish_amounts(context: Context, run: Run, version: int, targets: Written) 
     with store.transaction():
         if not store.runs.is_current(run) or not store.readings.written(run.id, targets.digest, version):
             return
-        outcome = recovery_outcome(targets.recoveries, settings.recovery)
+        expected = [row["name"] for row in targets.report["targets"] if row["known"] != 0]
+        outcome = recovery_outcome(targets.recoveries, settings.recovery, expected)
         if isinstance(outcome, Alert):
             context.alerts.raise_alert(run, outcome)
         else:
@@ -150,10 +153,25 @@ def publish_amounts(context: Context, run: Run, version: int, targets: Written) 
         alerts, before = store.alerts.of_run(run.id), run.report or {}
         verdict = verdict_of(Alert(each["rule"], each["severity"], each["message"]) for each in alerts)
         learnt = targets.report | {"alerts": alerts, "verdict": verdict}
+        if "unchecked" in before:
+            learnt["unchecked"] = _with_recovery(before, outcome, settings.recovery.enabled)
         if any(before.get(key) != value for key, value in learnt.items()):
             publish_files(context, run, {"targets.csv": targets.targets_csv}, **learnt)
         if verdict != before.get("verdict"):
             context.notices.judged(run, store.runs.get(run.id).report or {})
+
+
+def _with_recovery(report: dict[str, Any], outcome: Outcome, is_enabled: bool) -> list[dict[str, str]]:
+    """The run's `unchecked`, after `recovery` has been asked again."""
+    entries = {each["rule"]: each for each in report["unchecked"]}
+    was_judged = report["sample_type"] == "qc" and any(
+        row["recovery_percent"] is not None for row in report["targets"]
+    )
+    if not isinstance(outcome, Unchecked):
+        entries.pop("recovery", None)
+    elif is_enabled and (was_judged or "recovery" in entries):
+        entries["recovery"] = asdict(outcome)
+    return list(entries.values())
 
 
 def close_run(context: Context, run: Run) -> None:

@@ -11,7 +11,7 @@ from streamer.chromatogram import Chromatogram
 from streamer.qc.alerts import Alert, SampleType, Unchecked
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
-from streamer.qc.rules import is_whole
+from streamer.qc.rules.acquisition import is_whole
 from streamer.quantify.amounts import Amounts, RunReadings
 from streamer.quantify.groups import group_rows
 from streamer.quantify.targets import expected_places, find_targets
@@ -42,6 +42,8 @@ class VerdictJob:
     norms: Norms = field(default_factory=Norms)
     known: dict[str, float] = field(default_factory=dict)
     readings: list[Stored] = field(default_factory=list)
+    is_reference_by_chance: bool = False
+    former_period_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -118,6 +120,10 @@ def _case(job: VerdictJob) -> Case:
         previous=Chromatogram.load(job.previous) if job.previous else None,
         history=job.history,
         norms=job.norms,
+        is_reference_by_chance=job.is_reference_by_chance,
+        former_period_s=job.former_period_s,
+        is_period_given=method.modulation.period_s is not None,
+        expected_targets=[each.name for each in method.targets if job.known.get(each.name) != 0],
     )
     if job.reference:
         case.reference = Chromatogram.load(job.reference)

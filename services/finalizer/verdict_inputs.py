@@ -1,12 +1,19 @@
 """Gathering from the store all that a verdict needs."""
 
-from streamer.qc.case import Earlier, Norms
+from streamer.qc.case import Norms
 
 from ..context import Context
 from ..store.records import Run
+from ..store.runs import HISTORY_RUNS
+from ..store.series import Series
 from .verdict import VerdictJob
 
-HISTORY_RUNS = 300
+
+def _is_reference_by_chance(context: Context, series: Series) -> bool:
+    # A chosen reference is older than its series.
+    if series.reference_id is None or series.reference_id < series.first_run_id:
+        return False
+    return context.samples.sample_type(context.store.runs.get(series.reference_id)) != "qc"
 
 
 def verdict_job(context: Context, run: Run) -> VerdictJob:
@@ -21,7 +28,8 @@ def verdict_job(context: Context, run: Run) -> VerdictJob:
     injections = [
         each.id for each in earlier if each.sample_type != "blank" and each.metrics.get("solid_peaks")
     ]
-    has_first_qc = sample_type == "qc" and series.first_qc_id is not None and series.first_qc_id < run.id
+    has_had_qc = series.first_qc_id is not None and series.first_qc_id < run.id
+    has_first_qc = sample_type == "qc" and has_had_qc
     # A run that the sheet no longer lists keeps its known amounts.
     known = context.samples.known_amounts(run)
     if known is None:
@@ -36,7 +44,9 @@ def verdict_job(context: Context, run: Run) -> VerdictJob:
         previous=context.judged_folder(run, injections[-1])
         if injections and sample_type == "blank"
         else None,
-        history=[Earlier(each.started_at, each.verdict == "pass", each.metrics) for each in earlier],
+        history=store.runs.history(series.id, run.id),
+        is_reference_by_chance=_is_reference_by_chance(context, series),
+        former_period_s=None if has_had_qc else store.series.former_period_s(series, run.id),
         # What was learnt against an earlier attempt of this very run no longer holds.
         norms=Norms() if series.first_qc_id == run.id and run.judged_attempt != run.attempt else series.norms,
     )

@@ -26,6 +26,7 @@ class Summary(NamedTuple):
     verdict: str
     metrics: dict[str, float]
     """Those that are known."""
+    unchecked: tuple[str, ...] = ()
 
 
 class Runs:
@@ -125,21 +126,23 @@ class Runs:
     def of_series(self, series_id: int, before: int = 1 << 62, limit: int = -1) -> list[Summary]:
         """The last judged runs, oldest first."""
         rows = self._database.execute(
-            "SELECT id, name, started_at, json_extract(report, '$.sample_type', '$.verdict', '$.metrics') "
+            "SELECT id, name, started_at, "
+            "json_extract(report, '$.sample_type', '$.verdict', '$.metrics', '$.unchecked') "
             "FROM runs WHERE series_id = ? AND id < ? ORDER BY id DESC LIMIT ?",
             *(series_id, before, limit),
         )
         summaries = []
         for run_id, name, started_at, facts in reversed(rows):
-            sample_type, verdict, metrics = json.loads(facts)
+            sample_type, verdict, metrics, unchecked = json.loads(facts)
             known = {key: value for key, value in metrics.items() if value is not None}
-            summaries.append(Summary(run_id, name, started_at, sample_type, verdict, known))
+            rules = tuple(each["rule"] for each in unchecked or ())
+            summaries.append(Summary(run_id, name, started_at, sample_type, verdict, known, rules))
         return summaries
 
     def history(self, series_id: int, before: int) -> list[Earlier]:
         """What the rules know of the series' runs before this one."""
         earlier = self.of_series(series_id, before, HISTORY_RUNS)
-        return [Earlier(each.started_at, each.verdict == "pass", each.metrics) for each in earlier]
+        return [Earlier(each.started_at, each.verdict == "pass", each.metrics, each.sample_type, each.unchecked) for each in earlier]
 
     def fed_and_done_before(self, moment: str) -> list[Run]:
         return self._select(

@@ -56,6 +56,16 @@ class AllSeries:
         )
         return found[0] if found else None
 
+    def former_period_s(self, series: Series, run_id: int) -> float | None:
+        """The period of the method's last reference before a run, if a change of period began `series`."""
+        if series.first_run_id:
+            return None
+        found = self._select(
+            "instrument = ? AND method = ? AND id < ? AND reference_id < ? ORDER BY id DESC LIMIT 1",
+            *(series.instrument, series.method, series.id, run_id),
+        )
+        return found[0].period_s if found else None
+
     def open(
         self, instrument: str, method: str, period_s: float, first_run_id: int = 0, note: str | None = None
     ) -> Series:

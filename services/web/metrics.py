@@ -10,7 +10,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from streamer.qc.alerts import VERDICTS
-from streamer.qc.drift import limits_s
+from streamer.qc.drift_limits import limits_s
 
 from ..engine import Engine
 from ..finalizer.scheduler import KINDS
@@ -138,7 +138,8 @@ class Metrics(Collector):
         if not (run and run.report and run.report["drift"]):
             return
         rule = run.header.method.qc.retention_drift
-        for n, limit_s in zip("12", limits_s(run.report["period_s"], rule), strict=True):
+        history = self._store.runs.history(run.series_id or 0, run.id)
+        for n, limit_s in zip("12", limits_s(run.report["period_s"], rule, history), strict=True):
             yield ("drift_seconds", n), run.report["drift"][f"rt{n}_s"]
             # The reference itself has a drift of zero, and no fitted shift.
             yield ("shift_seconds", n), known.get(f"shift{n}_s", 0.0)

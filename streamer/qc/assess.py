@@ -8,11 +8,13 @@ from . import outlier
 from .alerts import Alert, Unchecked, verdict_of
 from .case import Case, Earlier, Norms
 from .charts import CHARTS, ChartLimits
+from .drift_limits import limits_s
 from .metrics import Metrics, compared_metrics, own_metrics, paired, ratio
 from .rules import ALWAYS, RULES
 
 MIN_REFERENCE_PEAKS = 6
 UNFIT_FOR_REFERENCE = {"modulation", "missed_injection", "signal_gap", "truncated", "stalled"}
+AGAINST_FIRST_QC = {"response", "recovery"}
 
 
 class Assessment(NamedTuple):
@@ -34,20 +36,29 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     if case.reference:
         case.reference_metrics = own_metrics(case.reference)
         case.metrics |= compared_metrics(run, case.reference, case.alignment)
+    if case.alignment.drift:
+        limit1_s, limit2_s = limits_s(run.timing.period_s, settings.retention_drift, case.history).tolist()
+        case.metrics |= {"limit1_s": limit1_s, "limit2_s": limit2_s}
     if case.sample_type == "qc" and case.first_qc:
         case.metrics["response_ratio"] = ratio(*paired(run, case.first_qc, case.first_qc_alignment), "volume")
 
     is_conditioning = case.reference is None and len(case.history) < settings.conditioning_runs
     outcomes = {rule.__name__: rule(case) for rule in (ALWAYS if is_conditioning else RULES)}
+    known = {alert.rule: alert for alert in known_alerts}
+    if case.former_period_s and "modulation" in known:
+        # That alert has told of the period already.
+        outcomes.pop("no_match", None)
     outcomes |= {
-        alert.rule: alert for alert in known_alerts if not isinstance(outcomes.get(alert.rule), Alert)
+        rule: alert for rule, alert in known.items() if not isinstance(outcomes.get(rule), Alert)
     }
     outcomes = {rule: outcome for rule, outcome in outcomes.items() if outcome and settings.is_enabled(rule)}
     alerts = [outcome for outcome in outcomes.values() if isinstance(outcome, Alert)]
     raised = {alert.rule for alert in alerts}
 
+    # A QC run under a new period fails, yet starts the series: otherwise no later one could ever pass.
+    faults = [alert for alert in alerts if not (case.former_period_s and alert.rule == "no_match")]
     is_sound = not (
-        is_conditioning or case.cut_short or raised & UNFIT_FOR_REFERENCE or verdict_of(alerts) == "fail"
+        is_conditioning or case.cut_short or raised & UNFIT_FOR_REFERENCE or verdict_of(faults) == "fail"
     )
     is_usable = is_sound and case.sample_type != "blank" and len(run.peaks) >= MIN_REFERENCE_PEAKS
     may_be_first_qc = is_usable and case.sample_type == "qc"
@@ -55,6 +66,13 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     cleared = {"unreadable", *outcomes} - raised
     unchecked = [outcome for outcome in outcomes.values() if isinstance(outcome, Unchecked)]
     cleared -= {each.rule for each in unchecked}
+    # No comparison applies to the run that the others will be held against.
+    if is_usable and case.reference is None:
+        cleared |= {"truncated", "no_match"} - raised
+        is_break = case.former_period_s is not None
+        unchecked = [each for each in unchecked if is_break and each.rule == "retention_drift"]
+    elif may_be_first_qc and case.first_qc is None:
+        unchecked = [each for each in unchecked if each.rule not in AGAINST_FIRST_QC]
     return Assessment(
         case.metrics, alerts, cleared, is_conditioning, is_usable, may_be_first_qc, norms, unchecked
     )

@@ -21,6 +21,9 @@ class Earlier(NamedTuple):
     started_at: str
     passed: bool
     metrics: Metrics
+    sample_type: str = "sample"
+    unchecked: tuple[str, ...] = ()
+    """The rules that could not be judged."""
 
 
 class Norms(BaseModel):
@@ -44,6 +47,12 @@ class Case:
     problems: tuple[str, ...] = ()
     reference: Chromatogram | None = None
     alignment: Alignment = field(default_factory=lambda: Alignment("there is no reference yet"))
+    is_reference_by_chance: bool = False
+    """Nobody chose it and it is no QC run, so the QC sample need not be like it."""
+    former_period_s: float | None = None
+    """Of the method's earlier reference, where another period began this series and no good QC run has come since."""
+    is_period_given: bool = False
+    """By the method or the command, so that a change of it was meant."""
     first_qc: Chromatogram | None = None
     """The first good QC run, which later ones are held against. Often the reference itself."""
     first_qc_alignment: Alignment = field(default_factory=Alignment)
@@ -52,8 +61,14 @@ class Case:
     history: list[Earlier] = field(default_factory=list)
     norms: Norms = field(default_factory=Norms)
     recoveries: list[Recovery] = field(default_factory=list)
+    expected_targets: list[str] = field(default_factory=list)
     metrics: Metrics = field(default_factory=dict)
     reference_metrics: Metrics = field(default_factory=dict)
+
+    @property
+    def is_table(self) -> bool:
+        """Another program's peak table. The rules about the signal do not apply to it."""
+        return not self.run.modulations
 
     def metric(self, name: str) -> float:
         return self.metrics.get(name, math.nan)

@@ -11,6 +11,7 @@ from ..align.settings import AlignSettings
 from ..chromatogram import Chromatogram
 from .alerts import Alert
 from .case import Earlier
+from .drift_limits import likely_limits_s, limits_s, scatter_s
 from .metrics import shift_metrics
 from .settings import RetentionDrift, RetentionTrend
 
@@ -20,14 +21,18 @@ TREND_T = 4.0
 """Standard errors by which a slope must differ from none."""
 LEAST_SCATTER, LEAST_CREEP = 0.05, 0.45
 """In limits: the scatter that no instrument is trusted to beat, and the smallest creep that matters."""
-
-
-def limits_s(period_s: float, rule: RetentionDrift, history: Sequence[Earlier] = ()) -> np.ndarray:
-    return np.array([rule.rt1_periods, rule.rt2_percent / 100]) * period_s
+CAUSE_SCATTERS = 4.0
+"""A cause is suggested for a shift of so many times the scatter. Raising it gives fewer hints."""
+ASSUMED_SCATTER = 0.5
+"""In limits, until the series' own is known. Raising it gives fewer hints in the first runs."""
 
 
 def _amount(value_s: float, dimension: int) -> str:
     return f"{abs(value_s):.1f} s" if dimension == 0 else f"{1000 * abs(value_s):.0f} ms"
+
+
+def _move(shift_s: float, dimension: int) -> str:
+    return f"{_amount(shift_s, dimension)} {'late' if shift_s > 0 else 'early'}"
 
 
 def _likely_cause(first: float, second: float, second_shifts_s: np.ndarray) -> str:
@@ -65,17 +70,30 @@ def drift_alert(
     at_s: float | None = None,
     history: Sequence[Earlier] = (),
 ) -> Alert | None:
-    if not (severity := rule.severity(drift_excess(alignment, period_s, rule, history))):
+    severity = rule.severity(drift_excess(alignment, period_s, rule, history))
+    if not (severity and alignment.drift):
         return None
-    shifts_s, limits = np.array(list(shift_metrics(alignment).values())), limits_s(period_s, rule, history)
+    shifts_s = np.array(list(shift_metrics(alignment).values()))
+    limits = limits_s(period_s, rule, history)
     moves = [
-        f"{_amount(shift_s, n)} {'late' if shift_s > 0 else 'early'} in the {DIMENSIONS[n]} dimension "
-        f"(limit {_amount(limits[n], n)})"
-        for n, shift_s in enumerate(shifts_s)
+        f"{_move(median_s, n)} in the {DIMENSIONS[n]} dimension "
+        f"(90th percentile {_move(shifts_s[n], n)}, limit {_amount(limits[n], n)})"
+        for n, median_s in enumerate((alignment.drift.rt1_s, alignment.drift.rt2_s))
     ]
-    cause = _likely_cause(shifts_s[0] / limits[0], shifts_s[1] / limits[1], alignment.shifts_s[:, 1])
-    message = f"Peaks elute up to {' and '.join(moves)}, by {len(alignment.pairs)} landmarks. {cause}"
-    return Alert("retention_drift", severity, message, at_s)
+    sentences = [f"Peaks elute a median of {' and '.join(moves)}, by {alignment.drift.matched} landmarks."]
+
+    likely_s = likely_limits_s(period_s, rule, history)
+    if severity == "fail" and rule.severity(np.max(np.abs(shifts_s) / likely_s)) != "fail":
+        severity = "warn"
+        sentences.append("The series' first runs differ widely, so this may be its ordinary scatter.")
+
+    scatter = scatter_s(period_s, rule, history)
+    is_known = np.isfinite(scatter)
+    is_clear = np.abs(shifts_s) > CAUSE_SCATTERS * np.where(is_known, scatter, ASSUMED_SCATTER * likely_s)
+    if is_clear[np.abs(shifts_s) > limits].all():
+        first, second = np.where(is_known & ~is_clear, 0.0, shifts_s / limits)
+        sentences.append(_likely_cause(first, second, alignment.shifts_s[:, 1]))
+    return Alert("retention_drift", severity, " ".join(sentences), at_s)
 
 
 class DriftMonitor:
@@ -128,10 +146,10 @@ def _creep(shifts: np.ndarray) -> tuple[float, float] | None:
 
 
 def trend_alert(
-    shifts_s: Sequence[tuple[float, float]], period_s: float, drift: RetentionDrift, rule: RetentionTrend
+    shifts_s: Sequence[tuple[float, float]], period_s: float, drift: RetentionDrift, rule: RetentionTrend, history: Sequence[Earlier] = (),
 ) -> Alert | None:
     """`shifts_s` has a row for each injection since the reference, this one last; NaN where unknown."""
-    limits, forecasts = limits_s(period_s, drift), []
+    limits, forecasts = limits_s(period_s, drift, history), []
     for dimension, shifts in enumerate((np.array(shifts_s) / limits).T):
         if creep := _creep(shifts):
             forecasts.append((max(1, round((1 - abs(creep[0])) / abs(creep[1]))), dimension, *creep))

@@ -14,6 +14,8 @@ Metrics = dict[str, float]
 SOLID_SNR = 10.0
 SHAPE_SNR = 30.0
 LEAST_PAIRS = 5
+PADDING_MODULATIONS = 10
+"""An export may end in so many of zeros. Raising it lets a signal die earlier unremarked."""
 SOLVENT_SHARE = 0.1
 """The start of a run, where a solvent may saturate the detector as a matter of course."""
 
@@ -53,9 +55,15 @@ def _dead_s(run: Chromatogram) -> float:
     edges = np.flatnonzero(np.diff(is_dead, prepend=False, append=False)).reshape(-1, 2)
     # A signal that only hovers about an export's threshold has not dropped out.
     stands_high = np.abs(run.baseline) > 10 * run.noise
-    inside = [(first, end) for first, end in edges if first > 0 and end < run.modulations]
-    dead = sum(end - first for first, end in inside if stands_high[first - 1] and stands_high[end])
-    return float(dead * run.timing.period_s) if is_dead.mean() < 0.5 else 0.0
+    is_mostly_live = is_dead.mean() < 0.5
+    dead = 0
+    for first, end in edges[edges[:, 0] > 0]:
+        is_dropout = is_mostly_live and end < run.modulations and stands_high[first - 1] and stands_high[end]
+        before = slice(max(first - PADDING_MODULATIONS, 0), first)
+        was_live = not is_dead[before].any() and stands_high[before].mean() > 0.5
+        if is_dropout or (was_live and end - first > PADDING_MODULATIONS):
+            dead += end - first
+    return float(dead * run.timing.period_s)
 
 
 def _unmodulated_volume(run: Chromatogram) -> float:

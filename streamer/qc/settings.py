@@ -20,7 +20,8 @@ class Limited(Rule):
 
 
 class RetentionDrift(Limited):
-    rt1_periods: float = Field(default=1.0, gt=0)
+    rt1_periods: float | None = Field(default=None, gt=0)
+    """None leaves the limit to `limits_s`. A stored run of version 0.1.0 has 1, the limit that it ran under."""
     rt2_percent: float = Field(default=2.0, gt=0)
     """Of the period."""
 
@@ -82,6 +83,7 @@ class QcSettings(Settings):
     conditioning_runs: int = Field(default=0, ge=0)
     baseline_runs: int = Field(default=10, ge=5, le=100)
 
+    no_match: Rule = Rule()
     retention_drift: RetentionDrift = RetentionDrift()
     retention_trend: RetentionTrend = RetentionTrend()
     missed_injection: MissedInjection = MissedInjection()

@@ -6,7 +6,8 @@ from scipy.stats import linregress
 
 from streamer.errors import SettingsError
 from streamer.method import Method
-from streamer.qc.rules import CLEAR, recovery_outcome
+from streamer.qc.rules.outcome import CLEAR
+from streamer.qc.rules.volumes import recovery_outcome
 from streamer.qc.settings import RecoveryLimits
 from streamer.quantify.amounts import Amounts, RunReadings
 from streamer.quantify.calibration import fit_line

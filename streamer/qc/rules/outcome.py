@@ -1,0 +1,13 @@
+"""What a rule may answer."""
+
+from typing import Literal
+
+from ..alerts import Alert, Unchecked
+
+CLEAR: Literal["clear"] = "clear"
+Outcome = Alert | Unchecked | Literal["clear"] | None
+"""None is only for a rule that does not apply to the run. One that lacks its input answers `Unchecked`."""
+
+NO_REFERENCE = "there is no reference yet"
+NO_FIRST_QC = "there is no good QC run yet to hold it against"
+TABLE_REFERENCE = "the reference is a peak table, which has no signal"
