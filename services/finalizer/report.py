@@ -1,12 +1,13 @@
 """The content of run.json."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 import streamer
 from streamer.peaks import PEAK_DTYPE
-from streamer.qc.alerts import Alert, SampleType, verdict_of
+from streamer.qc.alerts import Alert, SampleType, Unchecked, verdict_of
 
 from ..store.records import Run, now
 from ..store.tables import csv_bytes, peak_columns
@@ -34,7 +35,10 @@ def failure(run: Run, cause: str | None = None) -> Judgement:
     else:
         message = f"{where}the signal shows no modulation period; give it with --period or in the method"
         alerts = [Alert("modulation", "fail", message)]
-    return Judgement(csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0)))), alerts)
+    no_peaks = csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0))))
+    # The alert says that nothing could be judged. Drift is listed since scripts look for it there.
+    drift = Unchecked("retention_drift", "the run could not be processed")
+    return Judgement(no_peaks, alerts, unchecked=[drift] if run.header.method.qc.is_enabled(drift.rule) else [])
 
 
 def _status(run: Run, judgement: Judgement) -> str:
@@ -63,6 +67,7 @@ def run_report(
         "status": _status(run, judgement),
         "verdict": verdict_of(judgement.alerts),
         "alerts": alerts,
+        "unchecked": [asdict(each) for each in judgement.unchecked],
         "sample_type": sample_type,
         "conditioning": judgement.is_conditioning,
         "scans": None if header.is_table else run.folding.scans,

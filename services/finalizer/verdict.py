@@ -8,10 +8,10 @@ from typing import Any
 from streamer.align.aligner import align
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
-from streamer.qc.alerts import Alert, SampleType
+from streamer.qc.alerts import Alert, SampleType, Unchecked
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
-from streamer.qc.rules import is_whole
+from streamer.qc.rules.acquisition import is_whole
 from streamer.quantify.amounts import Amounts, RunReadings
 from streamer.quantify.groups import group_rows
 from streamer.quantify.targets import expected_places, find_targets
@@ -42,6 +42,8 @@ class VerdictJob:
     norms: Norms = field(default_factory=Norms)
     known: dict[str, float] = field(default_factory=dict)
     readings: list[Stored] = field(default_factory=list)
+    is_reference_by_chance: bool = False
+    former_period_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,7 @@ class Judgement:
     entry: RunReadings | None = None
     targets: Written | None = None
     groups: list[dict[str, Any]] = field(default_factory=list)
+    unchecked: list[Unchecked] = field(default_factory=list)
 
 
 def _chromatogram(job: VerdictJob) -> Chromatogram:
@@ -117,6 +120,10 @@ def _case(job: VerdictJob) -> Case:
         previous=Chromatogram.load(job.previous) if job.previous else None,
         history=job.history,
         norms=job.norms,
+        is_reference_by_chance=job.is_reference_by_chance,
+        former_period_s=job.former_period_s,
+        is_period_given=method.modulation.period_s is not None,
+        expected_targets=[each.name for each in method.targets if job.known.get(each.name) != 0],
     )
     if job.reference:
         case.reference = Chromatogram.load(job.reference)
@@ -171,6 +178,7 @@ def judge(job: VerdictJob) -> Judgement:
         entry=entry,
         targets=targets,
         groups=plain(groups),
+        unchecked=outcome.unchecked,
     )
 
 
