@@ -8,10 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from streamer.align.aligner import align
+from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
 from streamer.compare.samples import Sample, aligned_sample
 from streamer.errors import InputError, SettingsError
 
+from ..finalizer.detours import Detour, aligned, taken_detour
 from ..finalizer.resolve import COMPOUNDS_FILE
 from ..methods.sample_sheet import SampleSheet, read_sheet
 from ..names import safe_name
@@ -35,6 +37,8 @@ class Selection:
     types: list[str]
     reference: Run | None
     """That of the first run's series."""
+    detours: dict[int, list[Detour]]
+    """By run."""
 
 
 def _open(results: Path, instrument: str | None) -> tuple[Folders, str | None]:
@@ -105,7 +109,9 @@ def select(
         reference_id = store.series.get(first.series_id).reference_id if first.series_id else None
         reference_id = first.reference_id or reference_id
         reference = store.runs.get(reference_id) if reference_id else None
-    return Selection(folders, runs, list(map(sheet.row, runs)), list(map(sheet.sample_type, runs)), reference)
+        detours = {run.id: taken_detour(store, folders, run) for run in runs}
+    rows = [sheet.row(run) for run in runs]
+    return Selection(folders, runs, rows, [sheet.sample_type(run) for run in runs], reference, detours)
 
 
 def _chromatogram(folders: Folders, run: Run) -> Chromatogram:
@@ -150,9 +156,10 @@ def load(selection: Selection, notes: list[str]) -> tuple[list[Sample], Run, Chr
                 resolved = arrays["table"], arrays.get("spectra")
         elif chromatogram.modulations:
             unresolved.append(run.name)
-        samples.append(
-            aligned_sample(run.name, chromatogram, reference, run.header.method.alignment, resolved, common)
-        )
+        alignment = Alignment()
+        if run.id != chosen.id:
+            alignment = aligned(chromatogram, reference, run.header.method, selection.detours[run.id])
+        samples.append(aligned_sample(run.name, chromatogram, reference, alignment, resolved, common))
     remarks = {
         "Not deconvolved yet, so their peaks stand for compounds": unresolved,
         f"Compared unaligned, since they do not match {chosen.name}": [

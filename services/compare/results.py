@@ -1,6 +1,7 @@
 """A comparison's tables."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from streamer.chromatogram import Chromatogram
 from streamer.compare.samples import Sample
 from streamer.compare.study import Study
+from streamer.compare.table import compound_names
 
 from .planning import Request
 
@@ -30,6 +32,14 @@ class Outcome:
     @property
     def names(self) -> list[str]:
         return [sample.name for sample in self.samples]
+
+    @cached_property
+    def compound_names(self) -> list[str] | None:
+        return compound_names(self.study.table, self.samples)
+
+    def name_column(self, compounds: np.ndarray) -> Columns:
+        names = self.compound_names
+        return {} if names is None else {"name": [names[each] for each in compounds]}
 
     def for_each_run(self, values: Any) -> list[Any]:
         """Values of the labelled runs, with None for the others."""
@@ -61,6 +71,7 @@ def hit_columns(outcome: Outcome) -> Columns:
         "significant": hits.significant[listed].astype(int).tolist(),
         "compound": places["compound"],
     }
+    columns |= outcome.name_column(compounds)
     if outcome.channels is not None:
         columns["channel"] = [
             None if each < 0 else float(outcome.channels[each]) for each in hits.channels[listed]
@@ -110,6 +121,7 @@ def tables(outcome: Outcome) -> dict[str, Columns]:
     study, table = outcome.study, outcome.study.table
     places = _places(study, np.arange(len(study.kept)))
     facts = places | {"rsd_percent": study.rsd.tolist(), "used": study.kept.astype(int).tolist()}
+    facts |= outcome.name_column(np.arange(len(study.kept)))
     # A run may be called like one of the columns before it.
     names = [f"{name} (run)" if name in facts else name for name in outcome.names]
     origins = np.select([table.rows >= 0, np.isfinite(table.volumes)], ["found", "filled"], "missing")

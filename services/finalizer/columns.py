@@ -18,5 +18,8 @@ def placed_columns(
     """Peaks or compounds, with their places on the reference's axes."""
     places = table["rt1_s"], table["rt2_s"]
     columns = peak_columns(table, places if is_reference else alignment.to_reference(*places))
+    if run.names is not None:
+        # An imported table is not deconvolved, so its compounds are its peaks.
+        columns["name"] = run.names.tolist()
     extra = extra_columns(table, None if is_reference else alignment, run, method.alignment)
     return columns | {name: values.tolist() for name, values in extra.items()}

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamer.align.aligner import align
 from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
 from streamer.files import save_arrays
@@ -19,6 +18,7 @@ from ..ingest.journal import JournalReader
 from ..store.records import Run
 from ..store.tables import csv_bytes
 from .columns import placed_columns
+from .detours import Detour, aligned
 from .executors import spread
 
 COMPOUNDS_FILE = "compounds.npz"
@@ -35,6 +35,7 @@ class ResolveJob:
     """False once fitting has failed: the integrated peaks then stand for the compounds."""
     places: dict[str, Place] = field(default_factory=dict)
     """Where the verdict sought the targets."""
+    detours: list[Detour] = field(default_factory=list)
 
 
 class Resolved(NamedTuple):
@@ -70,17 +71,24 @@ def resolve(job: ResolveJob) -> Resolved:
     alignment, files = Alignment("there is no reference"), {}
     reference = Chromatogram.load(job.reference_folder) if job.reference_folder else chromatogram
     if job.reference_folder:
-        alignment = align(chromatogram, reference, method.alignment)
+        alignment = aligned(chromatogram, reference, method, job.detours)
     columns = placed_columns(table, chromatogram, method, alignment, run.reference_id == run.id)
     if spectra is not None and chromatogram.channels is not None:
         if method.library:
             from streamer.quantify.library import identify
 
             indices = np.array(columns["retention_index"]) if "retention_index" in columns else None
-            columns |= identify(spectra, chromatogram.channels, indices, method.library)
+            hits = identify(spectra, chromatogram.channels, indices, method.library)
+            if "name" in columns:
+                hits["library_name"] = hits.pop("name")
+            columns |= hits
         places = [
             f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
         ]
+        if chromatogram.names is not None:
+            places = [
+                f"{place} {name}".strip() for place, name in zip(places, chromatogram.names, strict=True)
+            ]
         files["spectra.msp"] = "".join(msp_records(places, chromatogram.channels, spectra)).encode()
     readings = {}
     if job.places and any(target.source == "compound" for target in method.targets):

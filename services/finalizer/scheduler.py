@@ -13,6 +13,7 @@ from ..store.records import Run, Stage
 from . import present, resolve, verdict
 from .amounts_updater import AmountsUpdater
 from .archive import ArchiveJob, archive, delete_old_raw_data
+from .detours import taken_detour
 from .present import PresentJob
 from .report import failure
 from .resolve import ResolveJob
@@ -156,6 +157,7 @@ class Finalizer(Loop):
                     self._context.config.scheduler,
                     fits,
                     entry.places if (entry := self._context.store.readings.get(run.id)) else {},
+                    taken_detour(self._context.store, folders, run),
                 ),
             )
         if not due:

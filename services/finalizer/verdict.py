@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any
 
-from streamer.align.aligner import align
+from streamer.align.aligner import align, compile_kernels
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
 from streamer.qc.alerts import Alert, SampleType, Unchecked
@@ -22,6 +22,7 @@ from ..store.records import Run
 from ..store.tables import csv_bytes, plain
 from .amounts import Written, written
 from .columns import placed_columns
+from .detours import Detour, aligned
 
 REPROCESSED = "reprocessed"
 
@@ -44,6 +45,7 @@ class VerdictJob:
     readings: list[Stored] = field(default_factory=list)
     is_reference_by_chance: bool = False
     former_period_s: float | None = None
+    detours: list[Detour] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -127,7 +129,7 @@ def _case(job: VerdictJob) -> Case:
     )
     if job.reference:
         case.reference = Chromatogram.load(job.reference)
-        case.alignment = align(chromatogram, case.reference, method.alignment)
+        case.alignment = aligned(chromatogram, case.reference, method, job.detours)
     if job.first_qc and job.first_qc == job.reference:
         case.first_qc, case.first_qc_alignment = case.reference, case.alignment
     elif job.first_qc:
@@ -183,4 +185,4 @@ def judge(job: VerdictJob) -> Judgement:
 
 
 def warm_up() -> None:
-    """Importing this module was all that was needed."""
+    compile_kernels()

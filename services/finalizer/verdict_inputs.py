@@ -6,6 +6,7 @@ from ..context import Context
 from ..store.records import Run
 from ..store.runs import HISTORY_RUNS
 from ..store.series import Series
+from .detours import possible_detours
 from .verdict import VerdictJob
 
 
@@ -44,6 +45,7 @@ def verdict_job(context: Context, run: Run) -> VerdictJob:
         previous=context.judged_folder(run, injections[-1])
         if injections and sample_type == "blank"
         else None,
+        detours=[] if sample_type == "blank" else possible_detours(store, context.folders, run, series.id),
         history=store.runs.history(series.id, run.id),
         is_reference_by_chance=_is_reference_by_chance(context, series),
         former_period_s=None if has_had_qc else store.series.former_period_s(series, run.id),

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.align.warp import warped_rows
 from streamer.chromatogram import Chromatogram, read_rows
@@ -16,6 +15,7 @@ from streamer.timing import Timing
 
 from ..context import Context
 from ..engine import Engine
+from ..finalizer.detours import aligned, taken_detour
 from ..finalizer.resolve import COMPOUNDS_FILE
 from ..live.view import LiveView
 from ..store.records import Run, Stage
@@ -104,7 +104,9 @@ def image(context: Context, run: Run, difference: bool) -> dict[str, Any]:
         pixels = overview(shown)
     else:
         reference = chromatogram_of(context, context.store.runs.get(run.reference_id or run.id))
-        alignment = align(shown, reference, AlignSettings(model=run.header.method.alignment.model))
+        method = run.header.method
+        unrefined = method.model_copy(update={"alignment": AlignSettings(model=method.alignment.model)})
+        alignment = aligned(shown, reference, unrefined, taken_detour(context.store, context.folders, run))
         if alignment.reason or not (shown.modulations and reference.modulations):
             raise InputError(alignment.reason or "a peak table has no image")
         blocks = (

@@ -12,7 +12,7 @@ import numpy as np
 MODELS = ("none", "shift", "affine", "polynomial", "local")
 BUMPS = np.linspace(-1, 1, 13)
 ONSETS = np.array([0.05, 0.14])
-"""Time constants, as shares of the run, of a shift that sets in after the injection, as with a longer hold."""
+"""Time constants, in shares of the run, of a shift that sets in after injection, as with a longer hold."""
 ONSET_SIZE = 8.0
 """How much larger than a bump an onset can be."""
 LOCAL_SIZES = (0.5, 2.0, 8.0, 32.0)
@@ -20,7 +20,8 @@ LOCAL_SIZES = (0.5, 2.0, 8.0, 32.0)
 LANDMARKS_PER_TERM = 2
 REWEIGHTINGS = 4
 
-# A term is a function of rt1 (1, x, x², a bump or an onset) times a power of rt2. Each model adds to the one before.
+# A term is a function of rt1 (1, x, x², a bump or an onset) times a power of rt2.
+# Each model adds to the one before.
 TERMS = np.array(
     [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2)]
     + [(3 + bump, power) for power in range(3) for bump in range(len(BUMPS) + len(ONSETS))]

@@ -107,13 +107,18 @@ def _unit_roots(spectra: np.ndarray, channels: np.ndarray, common: np.ndarray) -
     return roots / np.maximum(np.linalg.norm(roots, axis=1, keepdims=True), 1e-30)
 
 
+def is_placeholder(name: str) -> bool:
+    """Whether it names no compound, as "Peak 12" does."""
+    return bool(PLACEHOLDER.fullmatch(name.casefold()))
+
+
 def _names(run: Landmarks, reference: Landmarks) -> np.ndarray | None:
     if run.run.names is None or reference.run.names is None:
         return None
     names = [
         name.casefold() for name in (*run.run.names[run.indices], *reference.run.names[reference.indices])
     ]
-    numbers = {name: float(n) for n, name in enumerate(names) if not PLACEHOLDER.fullmatch(name)}
+    numbers = {name: float(n) for n, name in enumerate(names) if not is_placeholder(name)}
     labels = np.array([numbers.get(name, np.nan) for name in names])
     return _same(labels[: len(run)], labels[len(run) :], WRONG_NAMES)
 

@@ -12,10 +12,8 @@ MAX_ROUNDS = 12
 CANDIDATES = 3
 SURE = 0.6
 """The probability that a match must have."""
-LEAST_SHARE = 0.2
-"""Of landmarks that are expected to have a partner. Raising it admits more matches by chance."""
-GRID_REACH_PERIODS = 0.6
-"""The scatter allowed for an rt1 that lies on the grid of modulations, and so may be a period off."""
+PARTNERS_PER_MATCH = 1.7
+"""Landmarks that have a partner, for each that is matched. Raising it admits more matches by chance."""
 MAX_SIGMAS = 5.0
 CUTS = 40
 
@@ -56,21 +54,22 @@ def near(squares: np.ndarray, variance: np.ndarray) -> np.ndarray:
 def grow(run: Landmarks, reference: Landmarks, pairs: np.ndarray, odds: np.ndarray) -> Matches:
     """Fit, match wherever the fit is sure enough, and repeat. The fit's doubt grows with distance."""
     period_s, scatter_s = run.timing.period_s, np.maximum(run.scatter_s, reference.scatter_s)
-    if run.is_on_grid or reference.is_on_grid:
-        scatter_s[0] = max(scatter_s[0], GRID_REACH_PERIODS * period_s)
-    tree = CylinderTree(reference.places_s, reference.timing.period_s, scatter_s)
+    # On the grid of modulations a partner lies in either of two, and the fit must not prefer the commoner.
+    play_s = period_s if run.is_on_grid or reference.is_on_grid else 0.0
+    tree = CylinderTree(reference.places_s, reference.timing.period_s, np.add(scatter_s, (play_s, 0)))
     matches = matches_of(run, reference, pairs)
     for _ in range(MAX_ROUNDS):
         options_s = both_turns(run.places_s, matches.cut_s, period_s)
-        share = np.clip(len(matches.pairs) / len(run), LEAST_SHARE, 0.5)
+        share = min(PARTNERS_PER_MATCH * len(matches.pairs) / len(run), 0.5)
         shifts_s, variance = _predict(matches, options_s, period_s, scatter_s)
         expected_s = options_s - shifts_s
         _, partners = tree.nearest(expected_s, CANDIDATES)
         errors_s = short_way(expected_s[:, :, None] - reference.places_s[partners], reference.timing.period_s)
+        errors_s[..., 0] = np.maximum(np.abs(errors_s[..., 0]) - play_s, 0)
         squares = (errors_s**2 / variance[:, :, None]).sum(axis=-1)
         weights = near(squares, variance[:, :, None])
         weights *= odds[np.arange(len(run))[:, None], partners] * (squares < MAX_SIGMAS**2)
-        weights *= share / (1 - share)
+        weights *= share / (1 - share) / (1 + play_s / (3 * scatter_s[0]))
         weights[1] *= stray_odds(options_s, matches.cut_s, period_s)[:, None]
         pairs = _sure_pairs(np.hstack(tuple(weights)), np.hstack(tuple(partners)))
         if len(pairs) < MIN_MATCHES:

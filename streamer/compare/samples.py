@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from ..align.aligner import align
 from ..align.alignment import Alignment
 from ..align.landmarks import places
-from ..align.settings import AlignSettings
 from ..chromatogram import Chromatogram
 from ..timing import wrap
 
@@ -28,6 +26,8 @@ class Sample:
     widths_s: np.ndarray
     spectra: sparse.csr_array | None
     """Each compound's volume in its largest channels."""
+    names: np.ndarray | None = None
+    """What an imported table calls each compound."""
 
     def from_reference(self, places_s: np.ndarray) -> np.ndarray:
         if not self.alignment.has_map:
@@ -53,7 +53,7 @@ def aligned_sample(
     name: str,
     run: Chromatogram,
     reference: Chromatogram,
-    settings: AlignSettings,
+    alignment: Alignment,
     resolved: tuple[np.ndarray, np.ndarray | None] | None = None,
     channels: np.ndarray | None = None,
 ) -> Sample:
@@ -62,7 +62,7 @@ def aligned_sample(
     usable = np.isfinite(compounds["rt1_s"] + compounds["rt2_s"] + compounds["volume"])
     usable &= compounds["volume"] > 0
     compounds = compounds[usable]
-    alignment = Alignment() if run.folder == reference.folder else align(run, reference, settings)
+    names = None if run.names is None else run.names[usable]
     at_s = compounds["rt1_s"], compounds["rt2_s"]
     at_s = alignment.to_reference(*at_s) if alignment.has_map else wrap(*at_s, reference.timing.period_s)
 
@@ -80,4 +80,4 @@ def aligned_sample(
     run = replace(run, spectra=None)
     if alignment.mapping:
         alignment = replace(alignment, mapping=replace(alignment.mapping, run=run))
-    return Sample(name, run, alignment, compounds, np.column_stack(at_s), widths_s, ions)
+    return Sample(name, run, alignment, compounds, np.column_stack(at_s), widths_s, ions, names)

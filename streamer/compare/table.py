@@ -1,5 +1,6 @@
 """The aligned table: the same compound in every run, with gaps filled from the signal."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ..align.landmarks import CylinderTree, short_way
+from ..align.likeness import is_placeholder
 from ..errors import InputError
 from ..peaks import FWHM_PER_SIGMA
 from ..timing import wrap
@@ -168,6 +170,21 @@ def aligned_table(samples: Sequence[Sample], period_s: float) -> Table:
             values[gaps] = _from_signal(sample, at_s[gaps], consensus.widths_s[gaps])
     shares = None if spectra is None else _roots(consensus.spectra) ** 2
     return Table(consensus.places_s, consensus.widths_s, shares, rows, volumes, recorded)
+
+
+def compound_names(table: Table, samples: Sequence[Sample]) -> list[str] | None:
+    """The name that most imported tables give each compound. None if no run has names."""
+    named = [
+        (each.names, rows) for each, rows in zip(samples, table.rows, strict=True) if each.names is not None
+    ]
+    if not named:
+        return None
+    commonest = []
+    for compound in range(len(table.places_s)):
+        votes = Counter(names[rows[compound]] for names, rows in named if rows[compound] >= 0)
+        ordered = sorted(votes, key=lambda name: (is_placeholder(name), -votes[name]))
+        commonest.append(ordered[0] if ordered else "")
+    return commonest
 
 
 def ion_volumes(

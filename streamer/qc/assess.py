@@ -48,9 +48,7 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     if case.former_period_s and "modulation" in known:
         # That alert has told of the period already.
         outcomes.pop("no_match", None)
-    outcomes |= {
-        rule: alert for rule, alert in known.items() if not isinstance(outcomes.get(rule), Alert)
-    }
+    outcomes |= {rule: alert for rule, alert in known.items() if not isinstance(outcomes.get(rule), Alert)}
     outcomes = {rule: outcome for rule, outcome in outcomes.items() if outcome and settings.is_enabled(rule)}
     alerts = [outcome for outcome in outcomes.values() if isinstance(outcome, Alert)]
     raised = {alert.rule for alert in alerts}

@@ -146,7 +146,11 @@ def _creep(shifts: np.ndarray) -> tuple[float, float] | None:
 
 
 def trend_alert(
-    shifts_s: Sequence[tuple[float, float]], period_s: float, drift: RetentionDrift, rule: RetentionTrend, history: Sequence[Earlier] = (),
+    shifts_s: Sequence[tuple[float, float]],
+    period_s: float,
+    drift: RetentionDrift,
+    rule: RetentionTrend,
+    history: Sequence[Earlier] = (),
 ) -> Alert | None:
     """`shifts_s` has a row for each injection since the reference, this one last; NaN where unknown."""
     limits, forecasts = limits_s(period_s, drift, history), []

@@ -79,7 +79,7 @@ def landed(move, truth, target_truth, period_s):
 
 def real_run(folder, path, period_s=None, rate_hz=None):
     """Without `period_s`, a modulation is 160 scans counted from the first, as in ms_pair."""
-    reader = open_run(path, ReadOptions(rate_hz=rate_hz))
+    reader = open_run(path, ReadOptions(rate_hz=rate_hz, period_s=period_s))
     rate_hz, start_s = reader.info.rate_hz, reader.info.start_s
     timing = Timing(rate_hz, period_s or 160 / rate_hz, start_s, 0.0 if period_s else start_s)
     return record(folder / path.stem, reader.chunks(), timing, reader.info.channels, SignalSettings())

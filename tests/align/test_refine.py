@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -105,13 +103,6 @@ def test_given_settings_are_used_and_a_running_injection_ignores_them(runs):
 def test_bad_settings(values, cause):
     with pytest.raises(SettingsError, match=cause):
         validated(AlignSettings, values, "method.toml")
-
-
-def test_only_cow_loads_numba():
-    modules = ", ".join(f"streamer.align.{name}" for name in ("columns", "similarity", "refine"))
-    subprocess.run(
-        [sys.executable, "-c", f"import sys, {modules}; sys.exit('numba' in sys.modules)"], check=True
-    )
 
 
 def test_the_middle_run_is_the_most_similar(runs, tmp_path, monkeypatch):

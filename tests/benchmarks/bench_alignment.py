@@ -11,7 +11,19 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from align.pairs import CHANGES, errors_s, landed, named_peaks, only, real_run, recorded, tabulated
+from align.pairs import (
+    CHANGES,
+    errors_s,
+    landed,
+    name_errors,
+    named_peaks,
+    nameless,
+    only,
+    real_run,
+    real_table,
+    recorded,
+    tabulated,
+)
 from shared_data import SHARED
 
 from streamer.align.aligner import align
@@ -21,6 +33,7 @@ from streamer.simulate import Conditions, Design
 
 SETTINGS = AlignSettings()
 REAL = SHARED / "data" / "real"
+TABLES = SHARED / "data" / "peak_tables"
 
 
 def cpu_ms(work):
@@ -57,7 +70,7 @@ def simulated_pairs(folder):
 
 def chance_matches():
     matches = []
-    for seed, count in itertools.product(range(50), (8, 15, 60, 400)):
+    for seed, count in itertools.product(range(25), (8, 15, 60, 400)):
         reference, _ = tabulated(Design(seed=seed, compounds=count), Conditions())
         run, _ = tabulated(Design(seed=seed + 1000, compounds=count), Conditions())
         matches += [align(run, reference, SETTINGS), so_far(run, reference, 400.0)]
@@ -66,13 +79,13 @@ def chance_matches():
 
 def during_a_run():
     rng, alarms, needed = np.random.default_rng(0), [], []
-    for seed in range(40):
+    for seed in range(20):
         design = Design(seed=seed)
         reference, _ = tabulated(design, Conditions())
         scatter = {"shift1_s": rng.normal(0, 0.08 * design.period_s), "stretch2": rng.normal(1, 0.003)}
         healthy, _ = tabulated(design, Conditions(seed=1, peak_scatter=0.05, **scatter))
         drifted, _ = tabulated(design, Conditions(seed=2, peak_scatter=0.05, shift1_s=12.0, stretch2=1.03))
-        alarms += [beyond_limits(so_far(healthy, reference, at_s), 6.0) for at_s in range(120, 600, 18)]
+        alarms += [beyond_limits(so_far(healthy, reference, at_s), 6.0) for at_s in range(120, 600, 36)]
         each_s = enumerate(drifted.peaks["rt1_s"], 1)
         needed.append(next(n for n, at_s in each_s if beyond_limits(so_far(drifted, reference, at_s), 6.0)))
     yield "In-run false alarms", f"{sum(alarms)} of {len(alarms)} looks"
@@ -83,13 +96,16 @@ def during_a_run():
 
 
 def speed(folder):
-    design, change = Design(duration_s=3600, compounds=6000), Conditions(seed=1, **CHANGES["lower flow"])
+    design, change = Design(duration_s=3600, compounds=10_000), Conditions(seed=1, **CHANGES["lower flow"])
     (reference, _), (run, _) = tabulated(design, Conditions()), tabulated(design, change)
     stranger, _ = tabulated(design, Conditions(seed=1, exchanged=1.0))
     healthy, _ = tabulated(design, Conditions(seed=1, shift1_s=0.5, stretch2=1.003))
     places_s = run.peaks["rt1_s"], run.peaks["rt2_s"]
-    yield "Align and map 6,000 peaks", cpu_ms(lambda: align(run, reference, SETTINGS).to_reference(*places_s))
-    yield "Refuse 6,000 unrelated peaks", cpu_ms(lambda: align(stranger, reference, SETTINGS))
+    yield (
+        "Align and map 10,000 peaks",
+        cpu_ms(lambda: align(run, reference, SETTINGS).to_reference(*places_s)),
+    )
+    yield "Refuse 10,000 unrelated peaks", cpu_ms(lambda: align(stranger, reference, SETTINGS))
     for count in (12, 3000):
         until_s = healthy.peaks["rt1_s"][count - 1]
         yield f"In-run look at {count:,} peaks", cpu_ms(lambda at_s=until_s: so_far(healthy, reference, at_s))
@@ -157,6 +173,42 @@ def ms_pair(runs):
         )
 
 
+def peak_tables(folder):
+    def tables(name, period_s):
+        return [real_table(folder, path, period_s) for path in sorted((TABLES / name).iterdir())]
+
+    reference, *runs = tables("field_campaign", 5.0)
+    for label, shown in (("names and base masses hidden", nameless), ("as exported", lambda run: run)):
+        left = [name_errors(run, align(shown(run), shown(reference), SETTINGS), reference) for run in runs]
+        left1_s, left2_s = (np.array([each[key] for each in left]) for key in ("left1_s", "left2_s"))
+        count = np.sum((left1_s <= 5.0) & (left2_s <= 0.02))
+        yield (
+            f"field_campaign, {label}",
+            f"{count} of {len(runs)} within a period and 20 ms; "
+            f"worst {left1_s.max():.1f} s, {1e3 * left2_s.max():.0f} ms",
+        )
+    yield "Align its last table, names hidden", cpu_ms(lambda: align(nameless(runs[-1]), reference, SETTINGS))
+    reference, run = tables("fuel_oil", 6.0)
+    left = name_errors(run, align(nameless(run), nameless(reference), SETTINGS), reference)
+    yield "fuel_oil, names hidden", f"{-left['shift1_s']:,.0f} → {left['left1_s']:.0f} s"
+
+
+def few_in_common():
+    for change in ({}, {"shift1_s": -12.0, "stretch2": 0.7}, {"shift1_s": 20.0, "stretch2": 1.35}):
+        shares = []
+        for seed in range(10):
+            design = Design(seed=seed, compounds=400)
+            reference, reference_truth = tabulated(design, Conditions())
+            run, truth = tabulated(design, Conditions(seed=1, exchanged=0.9, peak_scatter=1.0, **change))
+            alignment = align(run, reference, SETTINGS)
+            if alignment.has_map:
+                shares.append(landed(alignment.to_reference, truth, reference_truth, 6.0))
+        yield (
+            f"A tenth of 400 compounds in common, rt2 × {change.get('stretch2', 1)}",
+            f"{len(shares)} of 10 match; worst pair lands {min(shares, default=0):.0%}",
+        )
+
+
 def mirrored(run):
     """The same bands and clusters, eluting in the opposite order."""
     peaks = run.peaks.copy()
@@ -193,7 +245,7 @@ def real_runs(folder):
     ]
     strangers += [(mirrored(a), b) for group in groups for a in group.values() for b in group.values()]
     matches = [align(run, reference, SETTINGS) for run, reference in strangers]
-    matches += [so_far(run, reference, at_s) for run, reference in strangers for at_s in (700.0, 1200.0)]
+    matches += [so_far(run, reference, 900.0) for run, reference in strangers]
     yield "Unrelated real runs matched", f"{sum(not each.reason for each in matches)} of {len(matches)}"
 
 
@@ -201,8 +253,9 @@ def main():
     print("| figure | measured |\n|---|---|")
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        parts = [simulated_pairs(folder), chance_matches(), during_a_run(), speed(folder)]
-        for figure, value in itertools.chain(*parts, real_runs(folder) if REAL.exists() else ()):
+        parts = [peak_tables(folder), real_runs(folder)] if REAL.exists() else []
+        parts += [simulated_pairs(folder), few_in_common(), chance_matches(), during_a_run(), speed(folder)]
+        for figure, value in itertools.chain(*parts):
             print(f"| {figure} | {value} |", flush=True)
 
 

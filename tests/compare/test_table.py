@@ -6,6 +6,7 @@ from comparisons import landing
 from sequences import DESIGN, Lab
 from streamer.services.compare.loading import load, select
 
+from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.compare.labels import Labels
 from streamer.compare.samples import aligned_sample
@@ -33,7 +34,7 @@ def test_gaps_are_filled_from_the_signal_but_not_past_the_end_of_a_run(runs):
     samples, reference, _ = runs
     whole, run = aligned_table(samples, DESIGN.period_s), samples[2].chromatogram
     fewer = np.delete(run.peaks, np.s_[::4]), None
-    thinned = aligned_sample("thinned", run, reference, AlignSettings(), fewer)
+    thinned = aligned_sample("thinned", run, reference, align(run, reference, AlignSettings()), fewer)
     table = aligned_table([*samples, thinned], DESIGN.period_s)
     gaps = (table.rows[4] < 0) & (table.rows[2] >= 0)
     assert gaps.sum() > 15
@@ -45,7 +46,8 @@ def test_gaps_are_filled_from_the_signal_but_not_past_the_end_of_a_run(runs):
 def test_a_bare_peak_table_joins_runs_with_images(runs):
     samples, reference, _ = runs
     run = replace(samples[1].chromatogram, baseline=np.zeros(0), noise=np.zeros(0))
-    bare = aligned_sample("bare", replace(run, peaks=run.peaks[5:]), reference, AlignSettings())
+    run = replace(run, peaks=run.peaks[5:])
+    bare = aligned_sample("bare", run, reference, align(run, reference, AlignSettings()))
     study = compare([*samples, bare], reference, Plan())
     assert np.isnan(study.table.volumes[4, study.table.rows[4] < 0]).all()
     assert study.correlations[1, 4] > 0.9

@@ -83,5 +83,3 @@ def saturation(case: Case) -> Outcome:
         "This suggests too concentrated a sample, or too low a split ratio."
     )
     return Alert("saturation", "warn", message)
-
-

@@ -70,5 +70,3 @@ def missed_injection(case: Case) -> Outcome:
         f"The run has {count} peaks and {percent:.1f} % of the reference's volume (limit {limit:g} %). {hint}"
     )
     return Alert("missed_injection", "fail", message)
-
-

@@ -29,7 +29,12 @@ class Check(NamedTuple):
 
 
 def _ratio_rule(
-    case: Case, name: str, rule: Limited, checks: list[Check], why_unknown: str, against: str = "the reference"
+    case: Case,
+    name: str,
+    rule: Limited,
+    checks: list[Check],
+    why_unknown: str,
+    against: str = "the reference",
 ) -> Outcome:
     """The worst ratio beyond its limit, or else one that the control charts show to have moved for good."""
 
@@ -107,7 +112,9 @@ def noise(case: Case) -> Outcome:
     if case.is_table:
         return None
     rule, hint = case.settings.noise, "This suggests a dirty detector, impure gas or electrical interference."
-    return _ratio_rule(case, "noise", rule, [Check("noise_ratio", rule.percent, hint)], _why_no_background(case))
+    return _ratio_rule(
+        case, "noise", rule, [Check("noise_ratio", rule.percent, hint)], _why_no_background(case)
+    )
 
 
 def peak_shape(case: Case) -> Outcome:
@@ -129,5 +136,3 @@ def peak_shape(case: Case) -> Outcome:
     why_unknown = f"{FEW_PAIRS}, with a known shape" if case.alignment.drift else why_unmatched(case)
     outcome = _ratio_rule(case, "peak_shape", rule, checks, why_unknown)
     return None if case.sample_type == "blank" and isinstance(outcome, Unchecked) else outcome
-
-

@@ -85,7 +85,9 @@ def recovery(case: Case) -> Outcome:
     return recovery_outcome(case.recoveries, case.settings.recovery, case.expected_targets)
 
 
-def recovery_outcome(recoveries: list[Recovery], rule: RecoveryLimits, expected: Sequence[str] = ()) -> Outcome:
+def recovery_outcome(
+    recoveries: list[Recovery], rule: RecoveryLimits, expected: Sequence[str] = ()
+) -> Outcome:
     """It is asked again whenever a run's amounts change. `expected` names the targets that the run should hold."""
     outcome = _judged_recoveries(recoveries, rule) if recoveries else None
     judged = {each.name for each in recoveries}
@@ -125,5 +127,3 @@ def _judged_recoveries(recoveries: list[Recovery], rule: RecoveryLimits) -> Outc
         )
         return Alert("recovery", "warn", message)
     return CLEAR
-
-
