@@ -38,7 +38,9 @@ def failure(run: Run, cause: str | None = None) -> Judgement:
     no_peaks = csv_bytes(peak_columns(np.zeros(0, PEAK_DTYPE), (np.zeros(0), np.zeros(0))))
     # The alert says that nothing could be judged. Drift is listed since scripts look for it there.
     drift = Unchecked("retention_drift", "the run could not be processed")
-    return Judgement(no_peaks, alerts, unchecked=[drift] if run.header.method.qc.is_enabled(drift.rule) else [])
+    return Judgement(
+        no_peaks, alerts, unchecked=[drift] if run.header.method.qc.is_enabled(drift.rule) else []
+    )
 
 
 def _status(run: Run, judgement: Judgement) -> str:

@@ -142,7 +142,10 @@ class Runs:
     def history(self, series_id: int, before: int) -> list[Earlier]:
         """What the rules know of the series' runs before this one."""
         earlier = self.of_series(series_id, before, HISTORY_RUNS)
-        return [Earlier(each.started_at, each.verdict == "pass", each.metrics, each.sample_type, each.unchecked) for each in earlier]
+        return [
+            Earlier(each.started_at, each.verdict == "pass", each.metrics, each.sample_type, each.unchecked)
+            for each in earlier
+        ]
 
     def fed_and_done_before(self, moment: str) -> list[Run]:
         return self._select(

@@ -48,9 +48,7 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     if case.former_period_s and "modulation" in known:
         # That alert has told of the period already.
         outcomes.pop("no_match", None)
-    outcomes |= {
-        rule: alert for rule, alert in known.items() if not isinstance(outcomes.get(rule), Alert)
-    }
+    outcomes |= {rule: alert for rule, alert in known.items() if not isinstance(outcomes.get(rule), Alert)}
     outcomes = {rule: outcome for rule, outcome in outcomes.items() if outcome and settings.is_enabled(rule)}
     alerts = [outcome for outcome in outcomes.values() if isinstance(outcome, Alert)]
     raised = {alert.rule for alert in alerts}
@@ -67,7 +65,9 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     unchecked = [outcome for outcome in outcomes.values() if isinstance(outcome, Unchecked)]
     cleared -= {each.rule for each in unchecked}
     # No comparison applies to the run that the others will be held against.
-    if is_usable and case.reference is None:
+    if is_conditioning:
+        unchecked = []
+    elif is_usable and case.reference is None:
         cleared |= {"truncated", "no_match"} - raised
         is_break = case.former_period_s is not None
         unchecked = [each for each in unchecked if is_break and each.rule == "retention_drift"]

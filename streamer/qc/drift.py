@@ -90,8 +90,10 @@ def drift_alert(
     scatter = scatter_s(period_s, rule, history)
     is_known = np.isfinite(scatter)
     is_clear = np.abs(shifts_s) > CAUSE_SCATTERS * np.where(is_known, scatter, ASSUMED_SCATTER * likely_s)
-    if is_clear[np.abs(shifts_s) > limits].all():
-        first, second = np.where(is_known & ~is_clear, 0.0, shifts_s / limits)
+    # A dimension that may or may not have moved leaves the pattern open.
+    may_have_moved = np.abs(shifts_s) > np.where(is_known, 1.0, ASSUMED_SCATTER) * limits
+    if is_clear[may_have_moved].all():
+        first, second = np.where(is_clear, shifts_s / limits, 0.0)
         sentences.append(_likely_cause(first, second, alignment.shifts_s[:, 1]))
     return Alert("retention_drift", severity, " ".join(sentences), at_s)
 
@@ -146,7 +148,11 @@ def _creep(shifts: np.ndarray) -> tuple[float, float] | None:
 
 
 def trend_alert(
-    shifts_s: Sequence[tuple[float, float]], period_s: float, drift: RetentionDrift, rule: RetentionTrend, history: Sequence[Earlier] = (),
+    shifts_s: Sequence[tuple[float, float]],
+    period_s: float,
+    drift: RetentionDrift,
+    rule: RetentionTrend,
+    history: Sequence[Earlier] = (),
 ) -> Alert | None:
     """`shifts_s` has a row for each injection since the reference, this one last; NaN where unknown."""
     limits, forecasts = limits_s(period_s, drift, history), []

@@ -8,14 +8,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..align.alignment import Alignment
 from ..chromatogram import Chromatogram
 from ..peaks import Flag
+from .dead_signal import dead_times_s
 
 Metrics = dict[str, float]
 
 SOLID_SNR = 10.0
 SHAPE_SNR = 30.0
 LEAST_PAIRS = 5
-PADDING_MODULATIONS = 10
-"""An export may end in so many of zeros. Raising it lets a signal die earlier unremarked."""
 SOLVENT_SHARE = 0.1
 """The start of a run, where a solvent may saturate the detector as a matter of course."""
 
@@ -46,26 +45,6 @@ def background(run: Chromatogram, modulations: int) -> Metrics:
     }
 
 
-def _dead_s(run: Chromatogram) -> float:
-    """Time within the run, padding apart, for which the signal read zero or stood still."""
-    if not run.modulations:
-        return 0.0
-    is_flat = np.concatenate([~block.any(axis=1) for block in run.image_blocks()])
-    is_dead = (is_flat | (run.baseline == 0)) & np.isfinite(run.baseline)
-    edges = np.flatnonzero(np.diff(is_dead, prepend=False, append=False)).reshape(-1, 2)
-    # A signal that only hovers about an export's threshold has not dropped out.
-    stands_high = np.abs(run.baseline) > 10 * run.noise
-    is_mostly_live = is_dead.mean() < 0.5
-    dead = 0
-    for first, end in edges[edges[:, 0] > 0]:
-        is_dropout = is_mostly_live and end < run.modulations and stands_high[first - 1] and stands_high[end]
-        before = slice(max(first - PADDING_MODULATIONS, 0), first)
-        was_live = not is_dead[before].any() and stands_high[before].mean() > 0.5
-        if is_dropout or (was_live and end - first > PADDING_MODULATIONS):
-            dead += end - first
-    return float(dead * run.timing.period_s)
-
-
 def _unmodulated_volume(run: Chromatogram) -> float:
     """What elutes unmodulated ends up as humps in the baseline."""
     levels = run.baseline[int(SOLVENT_SHARE * run.modulations) :]
@@ -81,6 +60,7 @@ def own_metrics(run: Chromatogram) -> Metrics:
     late = peaks[peaks["rt1_s"] > run.timing.time_s(SOLVENT_SHARE * run.scans)]
     # A detector's ceiling is one level for all peaks, so a flat top far below the tallest is something else.
     clipped = (late["flags"] & Flag.SATURATED > 0) & (late["height"] > 0.3 * late["height"].max(initial=0))
+    dead_start_s, dead_s = dead_times_s(run)
     strong = peaks[~(peaks["snr"] <= SHAPE_SNR)]
     return {
         "peaks": len(peaks),
@@ -91,7 +71,8 @@ def own_metrics(run: Chromatogram) -> Metrics:
         "width1_s": _percentile(strong["width1_s"], 50),
         "width2_s": _percentile(strong["width2_s"], 50),
         "tailing": _percentile(strong["tailing"], 50),
-        "dead_s": _dead_s(run),
+        "dead_s": dead_s,
+        "dead_start_s": dead_start_s,
         "unmodulated_volume": _unmodulated_volume(run),
     } | background(run, run.modulations)
 

@@ -26,7 +26,7 @@ FAULTS = {
         "less flow: both dimensions late", True, lambda _, p: {"shift1_s": 1.5 * p, "stretch2": 1.035}
     ),
     "trend": Fault(
-        "retention creeps, a tenth of the limit a run", True, lambda n, p: {"shift1_s": 0.1 * (n + 1) * p}
+        "retention creeps, a tenth of a period a run", True, lambda n, p: {"shift1_s": 0.1 * (n + 1) * p}
     ),
     "trimmed": Fault("a trimmed column: first dimension early", True, lambda _, p: {"shift1_s": -4 * p}),
     "timing": Fault("modulator timing: second dimension offset", True, lambda _, p: {"shift2_s": 0.03 * p}),

@@ -4,6 +4,7 @@ import logging
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from harness import RawFeed, eventually, report, serving
 from sequences import DESIGN, Lab
 
 from streamer.simulate import Conditions, Design, SimulatedRun
+from streamer.simulate.sequence import plan_sequence
 
 HEALTHY_SEQUENCES, HEALTHY_RUNS = 40, 50
 FAULT_SEQUENCES, FIRST_FAULTY = 6, 13
@@ -48,7 +50,22 @@ def design_of(seed):
     return DESIGN.model_copy(update={"seed": seed, **varied})
 
 
-def healthy(seed):
+def with_samples(lab, seed):
+    """Every fourth run is a QC run. Those between share a tenth to all of its compounds, in other amounts."""
+    rng = np.random.default_rng(seed)
+    for number, (name, conditions, _) in enumerate(plan_sequence(lab.design, HEALTHY_RUNS, (), "qc")):
+        if number % 4:
+            other = {
+                "exchanged": rng.uniform(0, 0.9),
+                "response": 10 ** rng.uniform(-0.7, 0),
+                "peak_scatter": 0.5,
+            }
+            lab.inject(f"sample_{number}", conditions.model_copy(update=other))
+        else:
+            lab.inject(name, conditions)
+
+
+def healthy(seed, has_samples=False):
     """The alerts of a sequence, those raised during a run and withdrawn too."""
     logging.disable()
     with tempfile.TemporaryDirectory() as out:
@@ -56,7 +73,10 @@ def healthy(seed):
         lab.context.events.listeners.append(
             lambda event: raised.append(event["rule"]) if event["type"] == "alert" else None
         )
-        list(lab.sequence(HEALTHY_RUNS))
+        if has_samples:
+            with_samples(lab, seed)
+        else:
+            list(lab.sequence(HEALTHY_RUNS))
         lab.context.close()
     return raised
 
@@ -68,7 +88,7 @@ def caught(fault_and_seed):
     with tempfile.TemporaryDirectory() as out:
         lab, outcome = Lab(Path(out), design_of(seed)), (np.nan, np.nan)
         for number, run in enumerate(
-            lab.sequence(FIRST_FAULTY + 10 * (fault == "trend"), (fault, FIRST_FAULTY)), 1
+            lab.sequence(FIRST_FAULTY + 15 * (fault == "trend"), (fault, FIRST_FAULTY)), 1
         ):
             if number >= FIRST_FAULTY and (
                 found := [a for a in run["alerts"] if a["rule"] == RULE_OF_FAULT[fault]]
@@ -111,11 +131,14 @@ def main():
         flush=True,
     )
     with ProcessPoolExecutor(2) as pool:
-        alarms = [rules for rules in pool.map(healthy, range(2000, 2000 + HEALTHY_SEQUENCES)) if rules]
-        print(
-            f"Healthy {HEALTHY_RUNS}-run sequences with any alert: {len(alarms)} of "
-            f"{HEALTHY_SEQUENCES} {alarms}\n"
-        )
+        for has_samples, kind in ((False, "sequences"), (True, "sequences with samples between the QC runs")):
+            raised = pool.map(
+                partial(healthy, has_samples=has_samples), range(2000, 2000 + HEALTHY_SEQUENCES)
+            )
+            alarms = [rules for rules in raised if rules]
+            print(
+                f"Healthy {HEALTHY_RUNS}-run {kind} with any alert: {len(alarms)} of {HEALTHY_SEQUENCES} {alarms}\n"
+            )
         print(
             "| Fault | Rule | Caught | In faulty run number | Share of that run |\n|---|---|---|---|---|",
             flush=True,

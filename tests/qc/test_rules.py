@@ -34,13 +34,13 @@ def faulty(fault, runs_since=0):
 
 
 def test_a_healthy_sequence_raises_nothing(healthy):
-    assert [run["alerts"] for run in healthy[1]] == [[]] * 12
+    assert [(run["alerts"], run["unchecked"]) for run in healthy[1]] == [([], [])] * 12
 
 
 @pytest.mark.parametrize(
     ("fault", "rule", "severity", "says"),
     [
-        ("drift", "retention_drift", "warn", "late in the first.*limit 4.0 s.*limit 80 ms.*flow or a leak"),
+        ("drift", "retention_drift", "warn", "late in the first.*limit 6.0 s.*limit 80 ms.*flow or a leak"),
         ("trimmed", "retention_drift", "fail", r"1[56].\d s early.*trimmed column"),
         ("timing", "retention_drift", "warn", r"1[12]\d ms late.*modulator's timing"),
         ("modulation", "modulation", "warn", "every 4.2 s"),
@@ -86,12 +86,12 @@ def test_drift_is_raised_early_in_the_run(tmp_path):
 
 def test_slow_drift_is_foretold(lab_with):
     lab = lab_with()
-    for runs_since in range(9):
+    for runs_since in range(14):
         if alerts := lab.inject("qc", faulty("trend", runs_since))["alerts"]:
             break
     assert [alert["rule"] for alert in alerts] == ["retention_trend"]
     assert int(re.search(r"in about (\d+) run", alerts[0]["message"])[1]) == pytest.approx(
-        9 - runs_since, abs=4
+        14 - runs_since, abs=4
     )
 
 
@@ -121,7 +121,62 @@ def test_rules_know_the_sample_type(lab_with):
     assert [run["alerts"] for run in runs] == [[]] * 4
     assert runs[-1]["drift"] is None and "chance" in runs[-1]["alignment"]["reason"]
     assert rules(lab.inject("diesel2", faulty("missed_injection"))) == {"missed_injection": "fail"}
-    assert rules(lab.inject("qc_wrong_vial", Conditions(seed=4, exchanged=1))) == {"outlier": "warn"}
+    assert rules(lab.inject("qc_wrong_vial", Conditions(seed=4, exchanged=1))) == {"no_match": "fail"}
+
+
+def test_a_qc_run_that_matches_nothing_says_what_was_not_checked(lab_with):
+    run = lab_with().inject("qc", Conditions(seed=4, exchanged=1))
+    assert rules(run) == {"no_match": "fail"}
+    lacking = ("retention_drift", "retention_trend", "response", "peak_shape", "outlier")
+    assert run["unchecked"] == [{"rule": rule, "reason": run["alignment"]["reason"]} for rule in lacking]
+
+
+def test_three_unchecked_samples_in_a_row_warn_once(lab_with):
+    lab = lab_with()
+    names = ["a", "b", "qc", "c", "blank", "d", "std", "e", "f"]
+    kinds = {"qc": Conditions(seed=1), "blank": faulty("blank")}
+    runs = [
+        lab.inject(name, kinds.get(name, Conditions(seed=n, exchanged=1))) for n, name in enumerate(names)
+    ]
+    assert {run["run"]: rules(run) for run in runs if run["alerts"]} == {"e": {"no_match": "warn"}}
+    assert "no_match" in lab.context.store.conditions.of("default")
+    lab.inject("qc", Conditions(seed=2))
+    assert not lab.context.store.conditions.of("default")
+
+
+@pytest.mark.parametrize(("method", "severity"), [({}, "fail"), ({"modulation": {"period_s": 5}}, "warn")])
+def test_a_qc_run_under_a_new_period_is_judged_and_starts_a_series(lab_with, method, severity):
+    lab, other = lab_with(**method), DESIGN.model_copy(update={"period_s": 5.0})
+    first, second = (lab.inject(f"qc_new{n}", Conditions(seed=n), other) for n in range(2))
+    assert rules(first) == {"no_match": severity}
+    assert [each["rule"] for each in first["unchecked"]] == ["retention_drift"]
+    assert "period is 5 s" in first["unchecked"][0]["reason"]
+    assert (second["reference"], second["alerts"], second["unchecked"]) == ("qc_new0", [], [])
+
+
+def test_qc_runs_unlike_a_sample_that_became_the_reference_do_not_fail(tmp_path):
+    lab = Lab(tmp_path)
+    lab.inject("soil", Conditions(seed=9, exchanged=1))
+    runs = [lab.inject("qc", Conditions(seed=n)) for n in range(2)]
+    runs.append(lab.inject("qc_wrong_vial", Conditions(seed=4, exchanged=1)))
+    assert [rules(run) for run in runs] == [{"no_match": "warn"}, {}, {"no_match": "fail"}]
+
+
+@pytest.mark.parametrize(
+    ("name", "conditions", "raised"),
+    [
+        ("qc", {"length": 0.05}, {"truncated": "fail"}),
+        ("soil", {"length": 0.05}, {"truncated": "fail"}),
+        ("soil", {"length": 0.6, "exchanged": 1}, {"truncated": "warn"}),
+        ("qc", {"dropout": (0.3, 1.0)}, {"signal_gap": "fail"}),
+        ("qc", {"dropout": (0.2, 0.85)}, {"signal_gap": "fail"}),
+        ("qc", {"dropout": (0.0, 0.4)}, {"signal_gap": "fail"}),
+        ("blank", {"dropout": (0.0, 1.0)}, {"signal_gap": "fail"}),
+        ("qc", {"dropout": (0.97, 1.0)}, {}),
+    ],
+)
+def test_short_and_dead_runs(lab_with, name, conditions, raised):
+    assert rules(lab_with().inject(name, Conditions(seed=5, **conditions))) == raised
 
 
 def test_conditioning_runs_blanks_and_failed_runs_are_passed_over(tmp_path):

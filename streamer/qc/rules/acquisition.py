@@ -4,6 +4,7 @@ from typing import Literal
 
 from ..alerts import Alert, Unchecked
 from ..case import Case
+from ..dead_signal import PADDING_MODULATIONS
 from .outcome import CLEAR, NO_REFERENCE, TABLE_REFERENCE, Outcome
 
 OTHER_METHOD_PEAKS = 20
@@ -57,10 +58,20 @@ def stalled(case: Case) -> Outcome:
     )
 
 
+def _unplanned_dead_s(case: Case) -> float:
+    """A method may switch the detector off on purpose; then the reference has that gap too."""
+    usual, period_s = case.reference_metrics, case.run.timing.period_s
+    planned_s = usual.get("dead_s", 0.0)
+    dead_s = max(case.metrics["dead_s"] - planned_s - 2 * period_s * (planned_s > 0), 0.0)
+    # Only a reference with noise shows when the signal should begin: a thresholded one is zero at will.
+    if usual.get("noise", 0.0) > 0:
+        late_s = case.metrics["dead_start_s"] - usual["dead_start_s"]
+        dead_s += late_s if late_s > PADDING_MODULATIONS * period_s else 0.0
+    return dead_s
+
+
 def signal_gap(case: Case) -> Outcome:
-    # A method may switch the detector off on purpose; then the reference has that gap too.
-    planned_s = case.reference_metrics.get("dead_s", 0.0)
-    dead_s = max(case.metrics["dead_s"] - planned_s - 2 * case.run.timing.period_s * (planned_s > 0), 0.0)
+    dead_s = _unplanned_dead_s(case)
     lost_s, limit_s = case.missing_s + dead_s, case.settings.signal_gap.seconds
     if lost_s <= limit_s and (lost_s or not case.problems):
         return CLEAR
@@ -70,6 +81,12 @@ def signal_gap(case: Case) -> Outcome:
     return Alert(
         "signal_gap", severity, f"{'; '.join([*findings, *case.problems])}. This suggests that {hint}."
     )
+
+
+def has_large_gap(case: Case) -> bool:
+    """Then the bleed and the pattern of volumes tell of the gap, and of nothing else."""
+    outcome = signal_gap(case) if case.settings.signal_gap.enabled else None
+    return isinstance(outcome, Alert) and outcome.severity == "fail"
 
 
 def saturation(case: Case) -> Outcome:
@@ -83,5 +100,3 @@ def saturation(case: Case) -> Outcome:
         "This suggests too concentrated a sample, or too low a split ratio."
     )
     return Alert("saturation", "warn", message)
-
-

@@ -58,7 +58,7 @@ def missed_injection(case: Case) -> Outcome:
     if len(due) < LEAST_DUE_PEAKS:
         if count:
             return CLEAR
-        return Unchecked("missed_injection", f"the reference has only {len(due)} peaks in this run's time")
+        return Unchecked("missed_injection", "the reference has too few peaks in this run's time")
     percent, limit = (
         100 * case.metrics["volume_after_solvent"] / due["volume"].sum(),
         case.settings.missed_injection.percent,
@@ -70,5 +70,3 @@ def missed_injection(case: Case) -> Outcome:
         f"The run has {count} peaks and {percent:.1f} % of the reference's volume (limit {limit:g} %). {hint}"
     )
     return Alert("missed_injection", "fail", message)
-
-

@@ -10,8 +10,9 @@ from ..case import Case
 from ..charts import CHARTS, chart
 from ..metrics import LEAST_PAIRS
 from ..settings import Limited
+from .acquisition import has_large_gap
 from .injection import missed_injection
-from .outcome import CLEAR, NO_FIRST_QC, NO_REFERENCE, TABLE_REFERENCE, Outcome
+from .outcome import CLEAR, LARGE_GAP, NO_FIRST_QC, NO_REFERENCE, TABLE_REFERENCE, Outcome
 from .retention import why_unmatched
 
 FEW_PAIRS = f"fewer than {LEAST_PAIRS} landmarks are strong and unclipped in both runs"
@@ -29,7 +30,12 @@ class Check(NamedTuple):
 
 
 def _ratio_rule(
-    case: Case, name: str, rule: Limited, checks: list[Check], why_unknown: str, against: str = "the reference"
+    case: Case,
+    name: str,
+    rule: Limited,
+    checks: list[Check],
+    why_unknown: str,
+    against: str = "the reference",
 ) -> Outcome:
     """The worst ratio beyond its limit, or else one that the control charts show to have moved for good."""
 
@@ -95,6 +101,8 @@ def response(case: Case) -> Outcome:
 def baseline(case: Case) -> Outcome:
     if case.is_table:
         return None
+    if has_large_gap(case):
+        return Unchecked("baseline", LARGE_GAP)
     rule = case.settings.baseline
     checks = [
         Check("bleed_ratio", rule.percent, "This suggests oxygen from a leak, or a damaged column."),
@@ -107,7 +115,9 @@ def noise(case: Case) -> Outcome:
     if case.is_table:
         return None
     rule, hint = case.settings.noise, "This suggests a dirty detector, impure gas or electrical interference."
-    return _ratio_rule(case, "noise", rule, [Check("noise_ratio", rule.percent, hint)], _why_no_background(case))
+    return _ratio_rule(
+        case, "noise", rule, [Check("noise_ratio", rule.percent, hint)], _why_no_background(case)
+    )
 
 
 def peak_shape(case: Case) -> Outcome:
@@ -129,5 +139,3 @@ def peak_shape(case: Case) -> Outcome:
     why_unknown = f"{FEW_PAIRS}, with a known shape" if case.alignment.drift else why_unmatched(case)
     outcome = _ratio_rule(case, "peak_shape", rule, checks, why_unknown)
     return None if case.sample_type == "blank" and isinstance(outcome, Unchecked) else outcome
-
-

@@ -12,8 +12,9 @@ from ..alerts import Alert, Unchecked
 from ..case import Case
 from ..metrics import SOLVENT_SHARE
 from ..settings import RecoveryLimits
+from .acquisition import has_large_gap
 from .injection import missed_injection
-from .outcome import CLEAR, NO_FIRST_QC, Outcome
+from .outcome import CLEAR, LARGE_GAP, NO_FIRST_QC, Outcome
 
 CARRYOVER_PEAKS = 20
 
@@ -57,8 +58,10 @@ def outlier(case: Case) -> Outcome:
         return Unchecked("outlier", NO_FIRST_QC)
     if isinstance(missed_injection(case), Alert):
         return Unchecked("outlier", "the injection was missed")
-    if reason := case.first_qc_alignment.reason:
-        return Unchecked("outlier", reason)
+    if has_large_gap(case):
+        return Unchecked("outlier", LARGE_GAP)
+    if case.first_qc_alignment.reason:
+        return Unchecked("outlier", case.first_qc_alignment.reason)
     row = pca.profile(case.run, case.first_qc, case.first_qc_alignment)
     if not (found := pca.distance(np.array(list(case.norms.profiles.values()), float), row)):
         reason = f"fewer than {pca.LEAST_PEAKS} clean peaks are in this run and all of the baseline period's"
@@ -85,7 +88,9 @@ def recovery(case: Case) -> Outcome:
     return recovery_outcome(case.recoveries, case.settings.recovery, case.expected_targets)
 
 
-def recovery_outcome(recoveries: list[Recovery], rule: RecoveryLimits, expected: Sequence[str] = ()) -> Outcome:
+def recovery_outcome(
+    recoveries: list[Recovery], rule: RecoveryLimits, expected: Sequence[str] = ()
+) -> Outcome:
     """It is asked again whenever a run's amounts change. `expected` names the targets that the run should hold."""
     outcome = _judged_recoveries(recoveries, rule) if recoveries else None
     judged = {each.name for each in recoveries}
@@ -125,5 +130,3 @@ def _judged_recoveries(recoveries: list[Recovery], rule: RecoveryLimits) -> Outc
         )
         return Alert("recovery", "warn", message)
     return CLEAR
-
-
