@@ -50,7 +50,7 @@ class Case:
     is_reference_by_chance: bool = False
     """Nobody chose it and it is no QC run, so the QC sample need not be like it."""
     former_period_s: float | None = None
-    """Of the method's earlier reference, where another period began this series and no good QC run has come since."""
+    """Of the method's earlier reference, where a new period began this series; until its first QC run."""
     is_period_given: bool = False
     """By the method or the command, so that a change of it was meant."""
     first_qc: Chromatogram | None = None

@@ -37,7 +37,7 @@ def _steps_s(period_s: float, rule: RetentionDrift, history: Sequence[Earlier], 
 
 
 def scatter_s(period_s: float, rule: RetentionDrift, history: Sequence[Earlier]) -> np.ndarray:
-    """The standard deviation of the steps in each dimension, NaN until known. A steady creep adds nothing to it."""
+    """The standard deviation of the steps by dimension, NaN until known. A steady creep adds nothing."""
     each = [_steps_s(period_s, rule, history, dimension) for dimension in range(2)]
     return np.array([steps_s.std(ddof=1) if len(steps_s) >= LEAST_STEPS else math.nan for steps_s in each])
 

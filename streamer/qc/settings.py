@@ -21,7 +21,7 @@ class Limited(Rule):
 
 class RetentionDrift(Limited):
     rt1_periods: float | None = Field(default=None, gt=0)
-    """None leaves the limit to `limits_s`. A stored run of version 0.1.0 has 1, the limit that it ran under."""
+    """None leaves the limit to `limits_s`. A run stored by 0.1.0 has 1, the limit that it ran under."""
     rt2_percent: float = Field(default=2.0, gt=0)
     """Of the period."""
 

@@ -137,7 +137,8 @@ def main():
             )
             alarms = [rules for rules in raised if rules]
             print(
-                f"Healthy {HEALTHY_RUNS}-run {kind} with any alert: {len(alarms)} of {HEALTHY_SEQUENCES} {alarms}\n"
+                f"Healthy {HEALTHY_RUNS}-run {kind} with any alert: "
+                f"{len(alarms)} of {HEALTHY_SEQUENCES} {alarms}\n"
             )
         print(
             "| Fault | Rule | Caught | In faulty run number | Share of that run |\n|---|---|---|---|---|",

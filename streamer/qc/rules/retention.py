@@ -59,7 +59,7 @@ def _qc_match(case: Case) -> Outcome:
     if case.former_period_s:
         message = (
             f"This QC run cannot be held against the earlier runs: {_new_period(case)}. "
-            "Unless the method was changed, check the modulator. Runs of this period form a series of their own."
+            "Unless the method was changed, check the modulator. This period starts a new series."
         )
         return Alert("no_match", "warn" if case.is_period_given else "fail", message)
     hint = "This suggests the wrong vial or method, or a very large drift."

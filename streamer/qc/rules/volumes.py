@@ -91,15 +91,15 @@ def recovery(case: Case) -> Outcome:
 def recovery_outcome(
     recoveries: list[Recovery], rule: RecoveryLimits, expected: Sequence[str] = ()
 ) -> Outcome:
-    """It is asked again whenever a run's amounts change. `expected` names the targets that the run should hold."""
+    """It is asked again whenever a run's amounts change. `expected` are the targets it should hold."""
     outcome = _judged_recoveries(recoveries, rule) if recoveries else None
     judged = {each.name for each in recoveries}
     missing = [name for name in expected if name not in judged]
     if isinstance(outcome, Alert) or not missing:
         return outcome
     reason = (
-        f"no recovery for {', '.join(missing)}: it takes a whole run that is recognised, any internal standard, "
-        "and a calibration or a first QC run that has the target"
+        f"no recovery for {', '.join(missing)}: it takes a whole run that is recognised, "
+        "any internal standard, and a calibration or a first QC run that has the target"
     )
     return Unchecked("recovery", reason)
 
