@@ -9,7 +9,7 @@ from shared_data import shared
 from streamer.formats.write import write_text
 from streamer.simulate import Conditions
 
-DRIFTED = Conditions(seed=2, shift1_s=6.0, shift2_s=0.03)
+DRIFTED = Conditions(seed=2, shift1_s=8.0, shift2_s=0.03)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +54,7 @@ def test_the_reference_is_the_first_usable_run(sequence):
 
 def test_drift_is_measured_raised_and_undone(sequence):
     drifted = report(sequence[1], "=drifted [x]")
-    assert drifted["drift"]["rt1_s"] == pytest.approx(6.0, abs=0.2)
+    assert drifted["drift"]["rt1_s"] == pytest.approx(8.0, abs=0.2)
     assert drifted["drift"]["rt2_s"] == pytest.approx(0.03, abs=0.003)
     assert rules(drifted) == {"retention_drift": "warn"}
     assert "=drifted [x]: retention_drift" in sequence[2].stdout
