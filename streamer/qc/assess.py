@@ -65,7 +65,9 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     unchecked = [outcome for outcome in outcomes.values() if isinstance(outcome, Unchecked)]
     cleared -= {each.rule for each in unchecked}
     # No comparison applies to the run that the others will be held against.
-    if is_usable and case.reference is None:
+    if is_conditioning:
+        unchecked = []
+    elif is_usable and case.reference is None:
         cleared |= {"truncated", "no_match"} - raised
         is_break = case.former_period_s is not None
         unchecked = [each for each in unchecked if is_break and each.rule == "retention_drift"]

@@ -10,8 +10,9 @@ from ..case import Case
 from ..charts import CHARTS, chart
 from ..metrics import LEAST_PAIRS
 from ..settings import Limited
+from .acquisition import has_large_gap
 from .injection import missed_injection
-from .outcome import CLEAR, NO_FIRST_QC, NO_REFERENCE, TABLE_REFERENCE, Outcome
+from .outcome import CLEAR, LARGE_GAP, NO_FIRST_QC, NO_REFERENCE, TABLE_REFERENCE, Outcome
 from .retention import why_unmatched
 
 FEW_PAIRS = f"fewer than {LEAST_PAIRS} landmarks are strong and unclipped in both runs"
@@ -100,6 +101,8 @@ def response(case: Case) -> Outcome:
 def baseline(case: Case) -> Outcome:
     if case.is_table:
         return None
+    if has_large_gap(case):
+        return Unchecked("baseline", LARGE_GAP)
     rule = case.settings.baseline
     checks = [
         Check("bleed_ratio", rule.percent, "This suggests oxygen from a leak, or a damaged column."),

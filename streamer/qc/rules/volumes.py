@@ -12,8 +12,9 @@ from ..alerts import Alert, Unchecked
 from ..case import Case
 from ..metrics import SOLVENT_SHARE
 from ..settings import RecoveryLimits
+from .acquisition import has_large_gap
 from .injection import missed_injection
-from .outcome import CLEAR, NO_FIRST_QC, Outcome
+from .outcome import CLEAR, LARGE_GAP, NO_FIRST_QC, Outcome
 
 CARRYOVER_PEAKS = 20
 
@@ -57,8 +58,10 @@ def outlier(case: Case) -> Outcome:
         return Unchecked("outlier", NO_FIRST_QC)
     if isinstance(missed_injection(case), Alert):
         return Unchecked("outlier", "the injection was missed")
-    if reason := case.first_qc_alignment.reason:
-        return Unchecked("outlier", reason)
+    if has_large_gap(case):
+        return Unchecked("outlier", LARGE_GAP)
+    if case.first_qc_alignment.reason:
+        return Unchecked("outlier", case.first_qc_alignment.reason)
     row = pca.profile(case.run, case.first_qc, case.first_qc_alignment)
     if not (found := pca.distance(np.array(list(case.norms.profiles.values()), float), row)):
         reason = f"fewer than {pca.LEAST_PEAKS} clean peaks are in this run and all of the baseline period's"
@@ -88,15 +91,15 @@ def recovery(case: Case) -> Outcome:
 def recovery_outcome(
     recoveries: list[Recovery], rule: RecoveryLimits, expected: Sequence[str] = ()
 ) -> Outcome:
-    """It is asked again whenever a run's amounts change. `expected` names the targets that the run should hold."""
+    """It is asked again whenever a run's amounts change. `expected` are the targets it should hold."""
     outcome = _judged_recoveries(recoveries, rule) if recoveries else None
     judged = {each.name for each in recoveries}
     missing = [name for name in expected if name not in judged]
     if isinstance(outcome, Alert) or not missing:
         return outcome
     reason = (
-        f"no recovery for {', '.join(missing)}: it takes a whole run that is recognised, any internal standard, "
-        "and a calibration or a first QC run that has the target"
+        f"no recovery for {', '.join(missing)}: it takes a whole run that is recognised, "
+        "any internal standard, and a calibration or a first QC run that has the target"
     )
     return Unchecked("recovery", reason)
 
