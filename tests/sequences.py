@@ -24,17 +24,22 @@ class Lab:
 
     def inject(self, name, conditions=None, design=None, **ending):
         """Returns the run's report."""
-        context, simulated = self.context, SimulatedRun(design or self.design, conditions)
-        channels = None if simulated.channels is None else simulated.channels.tolist()
+        simulated = SimulatedRun(design or self.design, conditions)
+        return self.play(name, simulated.chunks(), simulated.timing.rate_hz, simulated.channels, **ending)
+
+    def play(self, name, chunks, rate_hz, channels=None, start_s=0.0, **ending):
+        """Any scans, as (count, channels) blocks. Returns the run's report."""
+        context = self.context
         facts = {"source": "feed", "location": "", "format": "feed", "method_name": "default"}
         header = Header(
             **facts,
-            rate_hz=simulated.timing.rate_hz,
-            channels=channels,
+            rate_hz=rate_hz,
+            start_s=start_s,
+            channels=None if channels is None else channels.tolist(),
             method=context.config.method("default"),
         )
         opened = start_run(context, "default", name, header)
-        for chunk in simulated.chunks():
+        for chunk in chunks:
             opened.append(chunk)
         opened.stop(Ending(reason="the test ends it", **ending))
         follower = Follower(context, opened.run)

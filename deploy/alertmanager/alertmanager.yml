@@ -11,6 +11,8 @@ route:
     - matchers: ['severity="fail"']
       receiver: on-call
       repeat_interval: 4h
+    - matchers: ['severity="info"']
+      receiver: nobody
 
 inhibit_rules:
   # A failure says all that its warning does.
@@ -23,6 +25,7 @@ inhibit_rules:
     equal: [instance, instrument, severity]
 
 receivers:
+  - name: nobody
   - name: lab
     email_configs:
       - {to: lab@lab.example, send_resolved: true}

@@ -40,6 +40,18 @@ tests:
             exp_annotations: {summary: "gc1: carryover (warn)"}
       - {alertname: GcxgcQcAlert, eval_time: 1m}
 
+  - name: a rule that was not checked shows with its reason
+    interval: 1m
+    input_series:
+      - {series: 'gcxgc_unchecked{instrument="gc1",rule="retention_drift",reason="no match"}', values: 1 stale}
+    alert_rule_test:
+      - alertname: GcxgcNotChecked
+        eval_time: 0m
+        exp_alerts:
+          - exp_labels: {instrument: gc1, rule: retention_drift, reason: no match, severity: info}
+            exp_annotations: {summary: "gc1: retention_drift was not checked: no match"}
+      - {alertname: GcxgcNotChecked, eval_time: 1m}
+
   - name: silence matters within a run, and not on an idle instrument
     interval: 1m
     input_series:

@@ -13,6 +13,12 @@ groups:
         expr: gcxgc_alert_open == 1
         annotations:
           summary: "{{ $labels.instrument }}: {{ $labels.rule }} ({{ $labels.severity }})"
+      # One odd sample is no fault, so this is shown but not mailed. The rule no_match warns of three.
+      - alert: GcxgcNotChecked
+        expr: gcxgc_unchecked == 1
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.instrument }}: {{ $labels.rule }} was not checked: {{ $labels.reason }}"
       - alert: GcxgcScansStopped
         expr: time() - gcxgc_last_scan_timestamp_seconds > 900 and gcxgc_acquiring == 1
         for: 15m  # a run may start long before its first scan, as with a solvent delay

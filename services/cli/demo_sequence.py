@@ -19,6 +19,7 @@ from ..methods.config import Config
 from ..sender import Sender
 from ..service import Service, running, stop_signal
 from ..store.records import Stage
+from ..store.unchecked import standing, unchecked_by_reason, verdict_text
 from ..web.server import listen
 from .output import VERDICT_COLOURS, drift_text
 from .playback import paced
@@ -40,12 +41,16 @@ def _address(wanted: str | None) -> str:
 
 def _narrate(console: Console, event: Event) -> None:
     if event["type"] == "result":
-        verdict = Text(event["verdict"], f"bold {VERDICT_COLOURS[event['verdict']]}")
+        verdict = Text(verdict_text(event), f"bold {VERDICT_COLOURS[standing(event)]}")
         console.print(
             f"{event['run']} ",
             verdict,
             f" {event['metrics'].get('peaks', 0)} peaks, drift: {drift_text(event)}",
         )
+        for rules, reason in unchecked_by_reason(event):
+            console.print(Text(f"{event['run']}  not checked: {rules}: {reason}", VERDICT_COLOURS["unchecked"]))
+    elif event["type"] == "alert_withdrawn":
+        console.print(f"{event['run']}  {event['rule']} is withdrawn: the whole run does not bear it out")
     elif event["type"] == "alert":
         when = "" if event["at_s"] is None else f", {event['at_s'] / 60:.1f} min into the run"
         head = Text(

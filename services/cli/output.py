@@ -8,8 +8,9 @@ from typing import Any
 
 from ..loop import cause_of
 from ..names import printable
+from ..store.unchecked import standing, unchecked_by_reason, verdict_text
 
-VERDICT_COLOURS = {"pass": "green", "warn": "yellow", "fail": "red"}
+VERDICT_COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unchecked": "cyan"}
 
 
 def complain(error: BaseException | str) -> None:
@@ -48,7 +49,9 @@ def drift_text(report: dict[str, Any]) -> str:
     if report["reference"] == report["run"]:
         return "reference"
     if drift := report["drift"]:
-        return f"{drift['rt1_s']:+.1f} s, {1000 * drift['rt2_s']:+.0f} ms"
+        through = (report["alignment"] or {}).get("through")
+        route = f", matched through {through}" if through else ""
+        return f"{drift['rt1_s']:+.1f} s, {1000 * drift['rt2_s']:+.0f} ms{route}"
     return "no match" if report["reference"] else "–"
 
 
@@ -65,14 +68,14 @@ def print_summary(reports: list[dict[str, Any]]) -> None:
     for report in reports:
         period = f"{report['period_s']:.5g} s {report['period']['source']}" if report["period"] else "–"
         status = "" if report["status"] == "complete" else f" ({report['status']})"
-        verdict = Text(report["verdict"] + status, VERDICT_COLOURS[report["verdict"]])
+        verdict = Text(verdict_text(report) + status, VERDICT_COLOURS[standing(report)])
         peaks = str(report["metrics"].get("peaks", "–"))
         table.add_row(
             Text(report["run"]),
             f"{report['scans']:,}" if report["scans"] is not None else "–",
             period,
             peaks,
-            drift_text(report),
+            Text(drift_text(report)),
             verdict,
         )
     console = Console(highlight=False, width=None if sys.stdout.isatty() else 160)
@@ -81,3 +84,6 @@ def print_summary(reports: list[dict[str, Any]]) -> None:
         for alert in report["alerts"] if report["status"] != "failed" else ():
             head = Text(f"{report['run']}: {alert['rule']}: ", VERDICT_COLOURS[alert["severity"]])
             console.print(head, Text(alert["message"]), sep="", soft_wrap=True)
+        for rules, reason in unchecked_by_reason(report):
+            head = Text(f"{report['run']}: not checked: {rules}: ", VERDICT_COLOURS["unchecked"])
+            console.print(head, Text(reason), sep="", soft_wrap=True)

@@ -13,6 +13,7 @@ from ..context import Context
 from ..loop import cause_of
 from ..reports.pages import run_page
 from ..store.records import Run, Stage
+from ..store.unchecked import unchecked_by_reason, verdict_text
 from .amounts import Written, rows_csv
 from .report import run_report
 from .resolve import Resolved
@@ -68,7 +69,9 @@ def publish_verdict(context: Context, job: VerdictJob, judgement: Judgement) -> 
         context.notices.judged(run, report)
     context.folders.drop_earlier_attempts(run)
     _write_page(context, run, report)
-    log.info("%s: %s, %s peaks", run.label, report["verdict"], report["metrics"].get("peaks", "no"))
+    log.info("%s: %s, %s peaks", run.label, verdict_text(report), report["metrics"].get("peaks", "no"))
+    for rules, reason in unchecked_by_reason(report):
+        log.info("%s: not checked: %s: %s", run.label, rules, reason)
     context.events.announce("result", run, **report)
 
 

@@ -1,1 +1,1 @@
-"""What happens to a run while its scans arrive: choosing the period, folding, and watching drift."""
+"""What happens to a run while its scans arrive: choosing the period, folding, and raising alerts."""

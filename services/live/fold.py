@@ -9,8 +9,8 @@ from ..context import Context
 from ..ingest.journal import JournalReader
 from ..store.records import Run
 from ..store.tables import peak_rows
-from .drift_watch import DriftWatch
 from .view import LiveView
+from .watch import Watch
 
 LOOK_MODULATIONS = 2
 
@@ -23,8 +23,7 @@ class Fold:
         self._journal = JournalReader(context.folders.journal(run))
         self.recorder = Recorder(folder, timing, run.header.channel_axis, run.header.method.live())
         self.view = LiveView(run.name, folder, timing)
-        self._watch = DriftWatch(context, run, self.view)
-        self._peak_count = 0
+        self._watch = Watch(context, run, self.view)
         self._events.announce("folding", run, period_s=timing.period_s)
 
     def step(self) -> bool:
@@ -32,7 +31,7 @@ class Fold:
         scans = self._journal.read()
         if scans is None:
             return False
-        peaks = self._push_and_watch(scans) if self._watch.has_reference() else self._push(scans)
+        peaks = self._push_and_watch(scans) if self._watch.has_reference() else self.recorder.push(scans)
         self.view.modulations = self.recorder.modulations
         self.view.noise = self.recorder.noise
         if len(peaks):
@@ -41,18 +40,13 @@ class Fold:
             self._events.announce("peaks", self._run, at_s=at_s, peaks=peak_rows(peaks))
         return True
 
-    def _push(self, scans: np.ndarray) -> np.ndarray:
-        peaks = self.recorder.push(scans)
-        self._peak_count += len(peaks)
-        return peaks
-
     def _push_and_watch(self, scans: np.ndarray) -> np.ndarray:
         """Looks fall on fixed scans, so that the time of an alert does not depend on the messages."""
         recorder = self.recorder
         step = LOOK_MODULATIONS * recorder.timing.points
         found = []
         for piece in np.split(scans, range(step - recorder.scans % step, len(scans), step)):
-            found.append(self._push(piece))
+            found.append(recorder.push(piece))
             if recorder.scans % step == 0:
-                self._watch.look(recorder, self._peak_count)
+                self._watch.look(recorder)
         return np.concatenate(found)

@@ -10,6 +10,8 @@ from ..store.tables import read_columns
 from .rendering import render
 
 LISTED_PEAKS, LISTED_RUNS, LISTED_SERIES = 40, 2000, 3
+NAME_COLUMNS = {"name": "Name", "library_name": "Library match"}
+"""`name` is an imported table's own, or else the library's. A column without any name is left out."""
 
 
 def run_page(report: dict[str, Any], results: Path) -> str:
@@ -19,7 +21,8 @@ def run_page(report: dict[str, Any], results: Path) -> str:
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     largest = sorted(rows, key=lambda row: -(row["volume"] or 0))[:LISTED_PEAKS]
     encoded = base64.b64encode(picture.read_bytes()).decode() if picture.exists() else None
-    return render("run.html", run=report, picture=encoded, table=table, rows=largest, count=len(rows))
+    names = {key: title for key, title in NAME_COLUMNS.items() if any(columns.get(key, ()))}
+    return render("run.html", run=report, picture=encoded, table=table, rows=largest, count=len(rows), names=names)
 
 
 def sequence_page(store: Store, instrument: str) -> str:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import streamer
 
 from ..store.records import now
+from ..store.unchecked import standing, unchecked_by_reason, verdict_text
 
 if TYPE_CHECKING:
     from jinja2 import Environment
@@ -34,6 +35,7 @@ def _environment() -> "Environment":
     loader = FileSystemLoader(Path(__file__).with_name("templates"))
     environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"number": _number, "figure": _figure, "moment": _moment}
+    environment.filters |= {"standing": standing, "verdict_text": verdict_text, "unchecked": unchecked_by_reason}
     environment.globals |= {"version": streamer.__version__, "now": now}
     return environment
 

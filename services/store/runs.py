@@ -11,6 +11,7 @@ from streamer.qc.case import Earlier
 from ..names import safe_name
 from .database import Database
 from .records import Header, Run, Stage, now
+from .unchecked import IS_UNCHECKED_SQL
 
 JSON_COLUMNS = ("header", "ending", "folding", "report")
 STORED_AS = {"attempt": "take", "judged_attempt": "judged_take"}
@@ -170,14 +171,25 @@ class Runs:
         sql = "SELECT count(*) FROM runs WHERE judged_take IS NOT NULL AND (?1 IS NULL OR instrument = ?1)"
         return int(self._database.value(sql, instrument))
 
-    def verdicts(self, instrument: str, limit: int) -> list[tuple[str, str]]:
-        """The last runs' names and verdicts, oldest first."""
+    def verdicts(self, instrument: str, limit: int) -> list[dict[str, Any]]:
+        """Of the last runs' reports, oldest first, the part that says what was found and what was checked."""
+        keys = "run", "verdict", "unchecked", "drift", "alignment"
+        paths = ", ".join(f"'$.{key}'" for key in keys)
         rows = self._database.execute(
-            "SELECT name, json_extract(report, '$.verdict') FROM runs "
+            f"SELECT json_extract(report, {paths}) FROM runs "
             "WHERE instrument = ? AND report IS NOT NULL ORDER BY id DESC LIMIT ?",
             *(instrument, limit),
         )
-        return [(name, verdict) for name, verdict in reversed(rows)]
+        return [
+            {key: value for key, value in zip(keys, json.loads(row[0]), strict=True) if value is not None}
+            for row in reversed(rows)
+        ]
+
+    def count_unchecked(self, instrument: str) -> int:
+        """The runs that pass, though some rule could not be judged."""
+        passes = "json_extract(report, '$.verdict') = 'pass'"
+        sql = f"SELECT count(*) FROM runs WHERE instrument = ? AND {passes} AND {IS_UNCHECKED_SQL}"
+        return int(self._database.value(sql, instrument))
 
     def verdict_counts(self) -> list[tuple[str, str, int]]:
         rows = self._database.execute(

@@ -1,5 +1,6 @@
 """Prometheus metrics. Those of instruments are read from disk, so a restart does not reset them."""
 
+import re
 import shutil
 from collections import Counter
 from collections.abc import Iterator
@@ -18,6 +19,7 @@ from ..names import safe_name
 from ..sources.feed import FeedSource
 from ..store.records import Run, Stage
 from ..store.runs import Summary
+from ..store.unchecked import unchecked_of
 
 LOOKBACK_RUNS = 200
 """A blank has no drift and a sample no response, so a figure is that of the last run which has it."""
@@ -28,6 +30,9 @@ SEVERITIES = VERDICTS[1:]
 INSTRUMENT_GAUGES = {
     "runs": ("Judged runs.", "verdict"),
     "last_verdict": ("The last run's verdict: 0 pass, 1 warn, 2 fail.",),
+    "unchecked_runs": ("Runs that count as a pass, though some rule could not be judged.",),
+    "last_unchecked": ("Rules that could not be judged for the last run.",),
+    "unchecked": ("1 for each rule that could not be judged for the last run.", "rule", "reason"),
     "open_alerts": ("Rules that the instrument breaks at present.", "severity"),
     "alert_open": ("1 for each rule that the instrument breaks at present.", "rule", "severity"),
     "acquiring": ("1 while a run has started and not ended.",),
@@ -35,7 +40,7 @@ INSTRUMENT_GAUGES = {
     "peaks": ("Peaks in the last run.",),
     "drift_seconds": ("Median retention shift against the reference.", "dimension"),
     "shift_seconds": ("Signed 90th percentile of that shift, which retention_drift judges.", "dimension"),
-    "shift_limit_seconds": ("The method's limit for the size of the shift.", "dimension", "severity"),
+    "shift_limit_seconds": ("The limit that the size of that shift was held against.", "dimension", "severity"),
     "response_ratio": ("Landmark volume of the last QC run over that of the first.",),
     "peak_width_seconds": ("Median width of the strong peaks.", "dimension"),
     "peak_width_ratio": ("Landmark width over the reference's.", "dimension"),
@@ -57,6 +62,11 @@ FIGURES = {
 
 Reading = tuple[tuple[str, ...], float]
 """A gauge's name and labels, and its value."""
+
+
+def _without_figures(reason: str) -> str:
+    """Each new value of a label is a new time series for Prometheus to keep."""
+    return re.sub(r"[\w.-]*\d\w*", "N", reason)
 
 
 class Metrics(Collector):
@@ -98,7 +108,12 @@ class Metrics(Collector):
             yield ("open_alerts", severity), list(broken.values()).count(severity)
         for rule, level in broken.items():
             yield ("alert_open", rule, level), 1
+        yield ("unchecked_runs",), self._store.runs.count_unchecked(instrument)
         for report in self._store.runs.reports(instrument, 1):
+            reasons = {each["rule"]: _without_figures(each["reason"]) for each in unchecked_of(report)}
+            yield ("last_unchecked",), len(reasons)
+            for rule, reason in reasons.items():
+                yield ("unchecked", rule, reason), 1
             yield ("last_verdict",), VERDICTS.index(report["verdict"])
             if report["metrics"].get("peaks") is not None:
                 yield ("peaks",), report["metrics"]["peaks"]
@@ -138,7 +153,8 @@ class Metrics(Collector):
         if not (run and run.report and run.report["drift"]):
             return
         rule = run.header.method.qc.retention_drift
-        for n, limit_s in zip("12", limits_s(run.report["period_s"], rule), strict=True):
+        history = self._store.runs.history(run.series_id, before=run.id) if run.series_id else []
+        for n, limit_s in zip("12", limits_s(run.report["period_s"], rule, history), strict=True):
             yield ("drift_seconds", n), run.report["drift"][f"rt{n}_s"]
             # The reference itself has a drift of zero, and no fitted shift.
             yield ("shift_seconds", n), known.get(f"shift{n}_s", 0.0)

@@ -20,6 +20,7 @@ from ..finalizer.resolve import COMPOUNDS_FILE
 from ..live.view import LiveView
 from ..store.records import Run, Stage
 from ..store.tables import plain
+from ..store.unchecked import unchecked_of
 
 LIVE_COLUMNS = 400
 LIVE_ROWS_AT_A_TIME = 300
@@ -41,7 +42,7 @@ def instruments(engine: Engine) -> list[dict[str, Any]]:
                 "state": "stalled" if "stalled" in conditions else "running" if current else "idle",
                 "current_run": current.name if current else None,
                 "elapsed_s": round(follower.duration_s) if follower else None,
-                "recent": [{"run": run, "verdict": verdict} for run, verdict in recent],
+                "recent": [{"run": each["run"], "verdict": each["verdict"], "unchecked": unchecked_of(each)} for each in recent],
                 "open_alerts": [
                     {"rule": each.rule, "severity": each.severity, "since": each.since}
                     for each in conditions.values()

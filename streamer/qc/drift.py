@@ -5,10 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..align.aligner import align
 from ..align.alignment import Alignment
-from ..align.settings import AlignSettings
-from ..chromatogram import Chromatogram
 from .alerts import Alert
 from .case import Earlier
 from .metrics import shift_metrics
@@ -76,36 +73,6 @@ def drift_alert(
     cause = _likely_cause(shifts_s[0] / limits[0], shifts_s[1] / limits[1], alignment.shifts_s[:, 1])
     message = f"Peaks elute up to {' and '.join(moves)}, by {len(alignment.pairs)} landmarks. {cause}"
     return Alert("retention_drift", severity, message, at_s)
-
-
-class DriftMonitor:
-    """Matches a running injection to the reference, again each time it has markedly more peaks."""
-
-    FIRST_LOOK_PEAKS = 8
-    GROWTH = 1.25
-    SURE_EXCESS = 1.5
-    """A smaller excess must show in two looks running."""
-
-    def __init__(self, reference: Chromatogram, settings: AlignSettings, rule: RetentionDrift) -> None:
-        self._reference, self._settings, self._rule = reference, settings, rule
-        self._due_peaks, self._was_beyond = float(self.FIRST_LOOK_PEAKS), False
-
-        self.alignment = Alignment("nothing has been looked at yet")
-        self.usual_end_s = reference.timing.time_s(reference.scans)
-
-    def is_due(self, peaks: int) -> bool:
-        return peaks >= self._due_peaks
-
-    def look(self, so_far: Chromatogram) -> Alert | None:
-        self._due_peaks = max(len(so_far.peaks) + 2, self.GROWTH * len(so_far.peaks))
-        at_s, period_s = so_far.timing.time_s(so_far.scans), so_far.timing.period_s
-        self.alignment = alignment = align(so_far, self._reference, self._settings, until_s=at_s)
-        excess = drift_excess(alignment, period_s, self._rule)
-        is_sure, self._was_beyond = excess > self.SURE_EXCESS or self._was_beyond, excess > 1
-        alert = drift_alert(alignment, period_s, self._rule, at_s) if is_sure else None
-        if self._was_beyond and not is_sure:
-            self._due_peaks = len(so_far.peaks) + 2
-        return alert
 
 
 def _creep(shifts: np.ndarray) -> tuple[float, float] | None:

@@ -1,6 +1,7 @@
 """The dashboard in real Chromium. With SCREENSHOTS set to a folder, pictures of it are saved there."""
 
 import os
+import re
 import shutil
 import time
 import tomllib
@@ -181,3 +182,28 @@ def test_it_shows_a_lost_connection_and_recovers(page, served):
     expect(page.get_by_role("alert")).to_contain_text("connection to the service is lost")
     served.start()
     expect(page.get_by_role("alert")).to_be_hidden()
+
+
+def test_a_run_that_was_not_checked_shows_no_plain_pass(page, served):
+    for name, conditions in (("first", Conditions()), ("stranger", Conditions(seed=1, exchanged=1))):
+        RawFeed(served.feed, "gc9", name).whole(SimulatedRun(SMALL, conditions).scans())
+    unchecked = served.result("stranger", "gc9")["unchecked"]
+    reason = next(each["reason"] for each in unchecked if each["rule"] == "retention_drift")
+    page.goto(f"http://{served.http}/#/gc9")
+    row = page.get_by_role("row").nth(1)
+    expect(row).to_contain_text("stranger? pass, drift not checked")
+    expect(row).to_contain_text(reason)
+    expect(page.locator(".instrument[aria-current=true] .badge.unchecked")).to_be_visible()
+    shoot(page, "unchecked-sequence", whole=True)
+    row.get_by_role("link").click()
+    expect(page.locator(".alert")).to_contain_text([reason])
+    expect(page.locator("main .pass")).to_have_count(0)
+    shoot(page, "unchecked-run")
+    metrics = served.get("/metrics")
+    assert 'gcxgc_unchecked_runs{instrument="gc9"} 1.0' in metrics
+    assert re.search(r'gcxgc_unchecked{instrument="gc9",reason="[^"\d]+",rule="retention_drift"} 1', metrics)
+    assert eventually(lambda: "gc9/stranger: not checked: " in served.log.read_text())
+    for name, route in (("run", "runs/gc9/stranger/files/report.html"), ("sequence", "instruments/gc9/report")):
+        page.goto(f"http://{served.http}/api/{route}")
+        expect(page.locator("body")).to_contain_text(reason)
+        shoot(page, f"unchecked-{name}-report")

@@ -2,7 +2,8 @@
 
 import { InstrumentPage } from "./instrument.js";
 import { RunPage } from "./run.js";
-import { MARKS, badge, empty, fill, fixed, h, path, toast } from "./ui.js";
+import { badge, empty, fill, fixed, h, path, toast } from "./ui.js";
+import { verdictBadge, verdictMark } from "./verdict.js";
 
 const SILENCE_MS = 6000;
 const main = document.querySelector("main");
@@ -47,13 +48,13 @@ function listen(instrument) {
 
 function card({ instrument, state, current_run, elapsed_s, recent, open_alerts }) {
   const last = recent.at(-1);
-  const strip = recent.slice(-12).map(({ run, verdict }) => h(`span.${verdict}`, { title: `${run}: ${verdict}` }, MARKS[verdict]));
+  const strip = recent.slice(-12).map(verdictMark);
   const alerts = open_alerts.map(({ rule, severity }) => badge(severity, rule));
   return h(
     "a.instrument",
     { href: `#/${path(instrument)}`, "aria-current": String(instrument === place.instrument) },
     h(".row", h("b.clip", instrument), badge(state), h("span.muted.clip.push", current_run && `${current_run}, ${fixed(elapsed_s, 0, 1 / 60)} min`)),
-    h(".row", last ? [h("span.muted", "Last"), badge(last.verdict), h(".strip.push", strip)] : h("span.muted", "No runs yet")),
+    h(".row.wrap", last ? [h("span.muted", "Last"), verdictBadge(last), h(".strip.push", strip)] : h("span.muted", "No runs yet")),
     h(".row.wrap", alerts.length ? alerts : h("span.muted", "No open alerts")),
   );
 }

@@ -3,6 +3,7 @@
 import { ChartsPanel } from "./charts.js";
 import { LivePanel } from "./live.js";
 import { ask, badge, button, count, driftText, empty, fill, fixed, h, link, moment, oneAtATime, pager, panel, path, percent, request, table, toast } from "./ui.js";
+import { matchedThrough, uncheckedNotes, verdictBadge } from "./verdict.js";
 
 const RUNS_A_PAGE = 10;
 const ALERTS = 50;
@@ -70,20 +71,20 @@ export class InstrumentPage {
   showAlerts(alerts) {
     const acknowledge = (alert) => () => request(`api/alerts/${alert.id}/acknowledge`, "POST", {});
     const items = alerts.reverse().map((alert) => alertItem(alert, acknowledge(alert)));
-    fill(this.alerts, items.length ? items : empty("No alerts", "Drift shows here minutes into the first bad run."));
+    fill(this.alerts, items.length ? items : empty("No alerts", "Drift and other faults show here minutes into the first bad run."));
   }
 
   showRuns(runs) {
-    const remarks = (run) => [run.status !== "complete" && run.status, run.end.provisional && "provisional end", run.conditioning && "conditioning", ...run.alerts.map((alert) => alert.rule)];
+    const remarks = (run) => [run.status !== "complete" && run.status, run.end.provisional && "provisional end", run.conditioning && "conditioning", matchedThrough(run), ...run.alerts.map((alert) => alert.rule)];
     const columns = [
       { title: "Run", cell: (run) => link(run.instrument, run.run) },
-      { title: "Verdict", cell: (run) => badge(run.verdict) },
+      { title: "Verdict", cell: (run) => verdictBadge(run) },
       { title: "Type", cell: (run) => run.sample_type },
       { title: "Started", cell: (run) => moment(run.provenance.started_at) },
       { title: "Peaks", isNumber: true, cell: (run) => count(run.metrics.peaks) },
       { title: "Drift", isNumber: true, cell: (run) => (run.reference === run.run ? "reference" : driftText(run.drift)) },
       { title: "Response", isNumber: true, cell: (run) => percent(run.metrics.response_ratio) },
-      { title: "Remarks", cell: (run) => [...new Set(remarks(run))].filter(Boolean).join(", ") },
+      { title: "Remarks", cell: (run) => [[...new Set(remarks(run))].filter(Boolean).join(", "), uncheckedNotes(run)] },
     ];
     fill(this.pager, pager(this.page, RUNS_A_PAGE, runs.totalCount, (page) => {
       this.page = page;

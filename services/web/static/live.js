@@ -2,6 +2,7 @@
 
 import { Picture, dots, unpack } from "./plots.js";
 import { badge, count, driftText, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, request } from "./ui.js";
+import { verdictBadge } from "./verdict.js";
 
 const REDRAW_MS = 350;
 const LANDMARK = { size: 11, color: "rgba(0,0,0,0)", symbol: "diamond", line: { color: "white", width: 1.2 } };
@@ -39,7 +40,7 @@ export class LivePanel {
       fill(this.title, h("h2", this.current), badge(card.state));
       if (this.live?.run !== this.current && !this.picture.shown) this.say("Scans are arriving", "The image appears once the modulation period is known.");
     } else {
-      fill(this.title, h("h2", last ? ["Last run: ", link(this.instrument, last.run)] : "Idle"), last && badge(last.verdict));
+      fill(this.title, h("h2", last ? ["Last run: ", link(this.instrument, last.run)] : "Idle"), last && verdictBadge(last));
       if (last) this.drawFinished(last.run);
     }
   }

@@ -4,6 +4,8 @@ import { BLUE, draw, heading } from "./plots.js";
 import { button, count, empty, fill, fixed, h, pager, panel, request, short, table } from "./ui.js";
 
 const ROWS_A_PAGE = 15;
+// `name` is an imported table's own, or else the library's. A column without any name is left out.
+const NAMES = ["name", "library_name"];
 const COLUMNS = {
   rt1_s: ["rt1 (min)", (value) => fixed(value, 2, 1 / 60)],
   rt2_s: ["rt2 (s)", (value) => fixed(value, 3)],
@@ -13,8 +15,9 @@ const COLUMNS = {
   width2_s: ["Width 2 (ms)", (value) => fixed(value, 0, 1000)],
   tailing: ["Tailing", (value) => fixed(value, 2)],
   retention_index: ["RI", count],
-  match: ["Match", count],
   name: ["Name"],
+  library_name: ["Library match"],
+  match: ["Match", count],
   flags: ["Flags"],
   model: ["Model"],
   quality: ["Quality"],
@@ -56,13 +59,13 @@ export class PeakTable {
       this.setRows(this.rows);
     };
     const arrow = { ascending: " ↑", descending: " ↓" }[sort] ?? "";
-    return { sort, title: button(title + arrow, resort), isNumber: Boolean(format), cell: (row) => (format ? format(row[key]) : row[key]) };
+    return { sort, title: button(title + arrow, resort), isNumber: Boolean(format), cell: (row) => (format ? format(row[key]) : h(".name.clip", { title: row[key] }, row[key])) };
   }
 
   turnTo(page) {
     fill(this.pager, pager(page, ROWS_A_PAGE, this.rows.length, (next) => this.turnTo(next)));
     if (!this.rows.length) return fill(this.body, empty("No peaks", "Nothing in this run rises far enough above the noise."));
-    const columns = Object.entries(COLUMNS).filter(([key]) => key in this.rows[0]).map((entry) => this.column(entry));
+    const columns = Object.entries(COLUMNS).filter(([key]) => (NAMES.includes(key) ? this.rows.some((row) => row[key]) : key in this.rows[0])).map((entry) => this.column(entry));
     const attributes = (row) => ({
       tabindex: 0,
       "aria-selected": String(row === this.chosen),
@@ -85,7 +88,7 @@ export class PeakDetail {
     this.row = row;
     const { first, second, spectrum } = await request(`${route}/${row.index}`);
     if (this.row !== row || !this.element.isConnected) return;
-    fill(this.title, row.name || `${fixed(row.rt1_s, 2, 1 / 60)} min, ${fixed(row.rt2_s, 3)} s`);
+    fill(this.title, row.name || row.library_name || `${fixed(row.rt1_s, 2, 1 / 60)} min, ${fixed(row.rt2_s, 3)} s`);
     this.notice.hidden = true;
     const line = { line: { color: BLUE, width: 1.5 }, marker: { color: BLUE }, hovertemplate: "%{x:.5g}: %{y:.4g}<extra></extra>" };
     const traces = [

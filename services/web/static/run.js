@@ -4,7 +4,8 @@ import { alertItem, chooseReference } from "./instrument.js";
 import { MethodEditor } from "./method.js";
 import { PeakDetail, PeakTable, loadRows } from "./peaks.js";
 import { Picture, dots, unpack } from "./plots.js";
-import { badge, button, choice, count, driftText, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, percent, request, short, table } from "./ui.js";
+import { button, choice, count, driftText, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, percent, request, short, table } from "./ui.js";
+import { isDriftUnchecked, matchedThrough, uncheckedItems, verdictBadge } from "./verdict.js";
 
 const ARROWS = 60;
 const ARROW_SHARE = 0.03;
@@ -82,26 +83,27 @@ export class RunPage {
     await this.loadTable();
   }
 
-  showHead({ verdict, status, sample_type, reference, drift, metrics, period_s, alerts, files, alignment }) {
+  showHead(report) {
+    const { status, sample_type, reference, drift, metrics, period_s, alerts, files, alignment } = report;
     const downloads = files.map((name) => h("a", { href: `api/runs/${this.route}/files/${path(name)}`, target: "_blank" }, name));
     const mayBeReference = status === "complete" && sample_type !== "blank";
     const title = [
       h("a", { href: `#/${path(this.instrument)}` }, `‹ ${this.instrument}`),
       h("h1", this.run),
-      badge(verdict),
+      verdictBadge(report),
       h("span.muted", `${sample_type}, ${status}`),
       h(".row.wrap.push", downloads, button("Use as reference", () => chooseReference(this.instrument, this.run), { disabled: !mayBeReference })),
     ];
     const figures = {
       Reference: reference === this.run ? "this run" : reference ? link(this.instrument, reference) : "–",
-      Drift: drift ? driftText(drift) : (alignment?.reason ?? "–"),
+      Drift: drift ? [driftText(drift), matchedThrough(report)].filter(Boolean).join(", ") : isDriftUnchecked(report) ? "not checked" : (alignment?.reason ?? "–"),
       Peaks: count(metrics.peaks),
       Period: `${short(period_s)} s`,
       Response: percent(metrics.response_ratio),
       "Median width": `${fixed(metrics.width1_s, 1)} s, ${fixed(metrics.width2_s, 0, 1000)} ms`,
       Noise: short(metrics.noise),
     };
-    fill(this.head, panel(title, alerts.map((alert) => alertItem(alert)), h("dl.facts", facts(figures))));
+    fill(this.head, panel(title, alerts.map((alert) => alertItem(alert)), uncheckedItems(report), h("dl.facts", facts(figures))));
   }
 
   async loadTable() {

@@ -1,6 +1,6 @@
 // Building the page and talking to the service. Text only ever becomes text nodes.
 
-export const MARKS = { pass: "✓", warn: "▲", fail: "✕", running: "●", stalled: "▲", idle: "○" };
+export const MARKS = { pass: "✓", warn: "▲", fail: "✕", running: "●", stalled: "▲", idle: "○", unchecked: "?" };
 
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");

@@ -1,0 +1,24 @@
+// Showing a run's verdict together with what it does not cover.
+
+import { MARKS, badge, h } from "./ui.js";
+
+// A report without the key still tells why it has no drift.
+const unchecked = (run) => run.unchecked ?? (!run.drift && run.alignment?.reason ? [{ rule: "retention_drift", reason: run.alignment.reason }] : []);
+const standing = (run) => (run.verdict === "pass" && unchecked(run).length ? "unchecked" : run.verdict);
+
+export const isDriftUnchecked = (run) => unchecked(run).some(({ rule }) => rule === "retention_drift");
+export const matchedThrough = (run) => run.alignment?.through && `matched through ${run.alignment.through}`;
+
+// One failed match leaves several rules unchecked.
+function byReason(run) {
+  const reasons = [...new Set(unchecked(run).map(({ reason }) => reason))];
+  return reasons.map((reason) => [unchecked(run).filter((each) => each.reason === reason).map(({ rule }) => rule).join(", "), reason]);
+}
+
+const verdictText = (run) => (unchecked(run).length ? `${run.verdict}, ${isDriftUnchecked(run) ? "drift not checked" : "partly checked"}` : run.verdict);
+const reasonLines = (run) => byReason(run).map(([rules, reason]) => `Not checked: ${rules} (${reason})`);
+
+export const verdictBadge = (run) => Object.assign(badge(standing(run), verdictText(run)), { title: reasonLines(run).join("\n") });
+export const verdictMark = (run) => h(`span.${standing(run)}`, { title: [`${run.run}: ${verdictText(run)}`, ...reasonLines(run)].join("\n") }, MARKS[standing(run)]);
+export const uncheckedNotes = (run) => reasonLines(run).map((line) => h("p.reason", line));
+export const uncheckedItems = (run) => byReason(run).map(([rules, reason]) => h(".alert", h(".row.wrap", badge("unchecked", "not checked"), h("b", rules)), h("p", reason)));

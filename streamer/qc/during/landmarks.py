@@ -1,0 +1,85 @@
+"""`retention_drift` and `response` during a run: what the landmarks matched so far show."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...align.aligner import align
+from ...align.alignment import Alignment
+from ...align.settings import AlignSettings
+from ...chromatogram import Chromatogram
+from ..alerts import Alert
+from ..case import Earlier
+from ..drift import drift_alert, drift_excess
+from ..metrics import LEAST_PAIRS, paired
+from ..settings import Response, RetentionDrift
+
+FIRST_LOOK_PEAKS = 8
+GROWTH = 1.25
+"""Raising it saves time, and delays the alerts."""
+SURE_EXCESS = 1.5
+"""In limits. A smaller drift must show in two looks running."""
+SURE_ERRORS = 3.0
+"""Standard errors by which the response must lie beyond its limit."""
+
+
+class DriftMonitor:
+    """Matches a running injection to the reference, again each time it has markedly more peaks."""
+
+    def __init__(
+        self,
+        reference: Chromatogram,
+        settings: AlignSettings,
+        rule: RetentionDrift,
+        history: Sequence[Earlier] = (),
+    ) -> None:
+        self._reference = reference
+        self._settings = settings
+        self._rule = rule
+        self._history = history
+        self._due_peaks = float(FIRST_LOOK_PEAKS)
+        self._was_beyond = False
+        self.alignment = Alignment("nothing has been looked at yet")
+
+    def is_due(self, peaks: int) -> bool:
+        return peaks >= self._due_peaks
+
+    def look(self, so_far: Chromatogram) -> Alert | None:
+        at_s = so_far.timing.time_s(so_far.scans)
+        period_s = so_far.timing.period_s
+        self.alignment = align(so_far, self._reference, self._settings, until_s=at_s)
+        excess = drift_excess(self.alignment, period_s, self._rule, self._history)
+        is_sure = excess > SURE_EXCESS or self._was_beyond
+        self._was_beyond = excess > 1
+        growth = 1 if self._was_beyond and not is_sure else GROWTH
+        self._due_peaks = max(len(so_far.peaks) + 2, growth * len(so_far.peaks))
+        if not is_sure:
+            return None
+        return drift_alert(self.alignment, period_s, self._rule, at_s=at_s, history=self._history)
+
+
+def response_alert(
+    so_far: Chromatogram, first_qc: Chromatogram, alignment: Alignment, rule: Response, at_s: float
+) -> Alert | None:
+    ours, theirs = paired(so_far, first_qc, alignment)
+    with np.errstate(all="ignore"):
+        logs = np.log(ours["volume"] / theirs["volume"])
+    logs = logs[np.isfinite(logs)]
+    if len(logs) < LEAST_PAIRS:
+        return None
+    middle = float(np.median(logs))
+    # The standard error of a median, from the median absolute deviation.
+    error = 1.86 * np.median(np.abs(logs - middle)) / math.sqrt(len(logs))
+    sure = math.copysign(max(abs(middle) - SURE_ERRORS * error, 0.0), middle)
+    severity = rule.severity(100 * abs(math.expm1(sure)) / rule.percent)
+    if not severity:
+        return None
+    hint = "a leaking septum or syringe, a dirty liner, or a detector that needs attention"
+    if middle > 0:
+        hint = "evaporation from the vial, or a changed split ratio or detector gain"
+    message = (
+        f"Response is {100 * abs(math.expm1(middle)):.0f} % {'above' if middle > 0 else 'below'} the first "
+        f"QC run's so far (limit {rule.percent:g} %), by {len(logs)} landmarks. This suggests {hint}."
+    )
+    return Alert("response", severity, message, at_s)
