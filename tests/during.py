@@ -21,7 +21,7 @@ class Trace(NamedTuple):
     @classmethod
     def read(cls, name, period_s, rate_hz=None):
         """The total signal of a run in the shared data."""
-        reader = open_run(shared(f"data/{name}"), ReadOptions(rate_hz=rate_hz))
+        reader = open_run(shared(f"data/{name}"), ReadOptions(rate_hz=rate_hz, period_s=period_s))
         values = np.concatenate([chunk.sum(axis=1) for chunk in reader.chunks()])
         return cls(values, reader.info.rate_hz, period_s, reader.info.start_s)
 

@@ -48,7 +48,9 @@ def _narrate(console: Console, event: Event) -> None:
             f" {event['metrics'].get('peaks', 0)} peaks, drift: {drift_text(event)}",
         )
         for rules, reason in unchecked_by_reason(event):
-            console.print(Text(f"{event['run']}  not checked: {rules}: {reason}", VERDICT_COLOURS["unchecked"]))
+            console.print(
+                Text(f"{event['run']}  not checked: {rules}: {reason}", VERDICT_COLOURS["unchecked"])
+            )
     elif event["type"] == "alert_withdrawn":
         console.print(f"{event['run']}  {event['rule']} is withdrawn: the whole run does not bear it out")
     elif event["type"] == "alert":

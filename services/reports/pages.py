@@ -22,7 +22,9 @@ def run_page(report: dict[str, Any], results: Path) -> str:
     largest = sorted(rows, key=lambda row: -(row["volume"] or 0))[:LISTED_PEAKS]
     encoded = base64.b64encode(picture.read_bytes()).decode() if picture.exists() else None
     names = {key: title for key, title in NAME_COLUMNS.items() if any(columns.get(key, ()))}
-    return render("run.html", run=report, picture=encoded, table=table, rows=largest, count=len(rows), names=names)
+    return render(
+        "run.html", run=report, picture=encoded, table=table, rows=largest, count=len(rows), names=names
+    )
 
 
 def sequence_page(store: Store, instrument: str) -> str:

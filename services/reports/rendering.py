@@ -35,7 +35,11 @@ def _environment() -> "Environment":
     loader = FileSystemLoader(Path(__file__).with_name("templates"))
     environment = Environment(loader=loader, autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters |= {"number": _number, "figure": _figure, "moment": _moment}
-    environment.filters |= {"standing": standing, "verdict_text": verdict_text, "unchecked": unchecked_by_reason}
+    environment.filters |= {
+        "standing": standing,
+        "verdict_text": verdict_text,
+        "unchecked": unchecked_by_reason,
+    }
     environment.globals |= {"version": streamer.__version__, "now": now}
     return environment
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamer.peaks import FLAG_TEXTS, PEAK_DTYPE
 
-TEXT_COLUMNS = {"flags", "model", "quality", "name", "cas", "formula"}
+TEXT_COLUMNS = {"flags", "model", "quality", "name", "library_name", "cas", "formula"}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

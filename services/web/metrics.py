@@ -40,7 +40,11 @@ INSTRUMENT_GAUGES = {
     "peaks": ("Peaks in the last run.",),
     "drift_seconds": ("Median retention shift against the reference.", "dimension"),
     "shift_seconds": ("Signed 90th percentile of that shift, which retention_drift judges.", "dimension"),
-    "shift_limit_seconds": ("The limit that the size of that shift was held against.", "dimension", "severity"),
+    "shift_limit_seconds": (
+        "The limit that the size of that shift was held against.",
+        "dimension",
+        "severity",
+    ),
     "response_ratio": ("Landmark volume of the last QC run over that of the first.",),
     "peak_width_seconds": ("Median width of the strong peaks.", "dimension"),
     "peak_width_ratio": ("Landmark width over the reference's.", "dimension"),

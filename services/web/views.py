@@ -42,7 +42,10 @@ def instruments(engine: Engine) -> list[dict[str, Any]]:
                 "state": "stalled" if "stalled" in conditions else "running" if current else "idle",
                 "current_run": current.name if current else None,
                 "elapsed_s": round(follower.duration_s) if follower else None,
-                "recent": [{"run": each["run"], "verdict": each["verdict"], "unchecked": unchecked_of(each)} for each in recent],
+                "recent": [
+                    {"run": each["run"], "verdict": each["verdict"], "unchecked": unchecked_of(each)}
+                    for each in recent
+                ],
                 "open_alerts": [
                     {"rule": each.rule, "severity": each.severity, "since": each.since}
                     for each in conditions.values()

@@ -52,7 +52,9 @@ def drifts(trace):
 
 
 def real_traces():
-    print("| Reference | Share of its peaks eluted at the alert, by drift | Noisy copies | Other runs | Dead |")
+    print(
+        "| Reference | Share of its peaks eluted at the alert, by drift | Noisy copies | Other runs | Dead |"
+    )
     print("|---|---|---|---|---|")
     for folder, (period_s, rate_hz, names) in REAL.items():
         traces = [Trace.read(f"real/{folder}{name}", period_s, rate_hz) for name in names]
@@ -65,17 +67,28 @@ def real_traces():
             for name, warped in drifts(first).items():
                 run = lab.trace("qc_warped", warped.noisy(9))
                 at_s = lab.during(run).get("retention_drift")
-                shares.append(f"{name}: {'missed' if at_s is None else f'{lab.share_of_peaks(run, at_s):.0%}'}")
+                shares.append(
+                    f"{name}: {'missed' if at_s is None else f'{lab.share_of_peaks(run, at_s):.0%}'}"
+                )
             others = Counter()
             for trace in traces[1:]:
                 run = lab.trace("sample", trace)
                 upheld = {alert["rule"] for alert in run["alerts"]}
-                others.update(f"{rule} {'upheld' if rule in upheld else 'WITHDRAWN'}" for rule in lab.during(run))
+                others.update(
+                    f"{rule} {'upheld' if rule in upheld else 'WITHDRAWN'}" for rule in lab.during(run)
+                )
             half = len(first.values) // 2
-            run = lab.trace("qc_dead", first._replace(values=first.values * (np.arange(len(first.values)) < half)))
+            run = lab.trace(
+                "qc_dead", first._replace(values=first.values * (np.arange(len(first.values)) < half))
+            )
             at_s = lab.during(run).get("signal_gap")
-            dead = "missed" if at_s is None else f"{(at_s - first.start_s - half / first.rate_hz) / period_s:.0f} modulations"
-        print(f"| {folder}{names[0]} | {'; '.join(shares)} | {dict(noisy) or 'quiet'} | {dict(others) or 'quiet'} | {dead} |")
+            dead = (
+                "missed"
+                if at_s is None
+                else f"{(at_s - first.start_s - half / first.rate_hz) / period_s:.0f} modulations"
+            )
+        cells = folder + names[0], "; ".join(shares), dict(noisy) or "quiet", dict(others) or "quiet", dead
+        print("|", " | ".join(map(str, cells)), "|")
 
 
 def healthy_runs(lab, seed):
@@ -103,13 +116,17 @@ def simulated():
                 at_s = raised.pop(rule, np.inf)
                 false.update(f"{other} on {fault}" for other in raised)
                 if conditions.dropout:
-                    times[fault].append(f"{(at_s - conditions.dropout[0] * design.duration_s) / design.period_s:.0f}")
+                    times[fault].append(
+                        f"{(at_s - conditions.dropout[0] * design.duration_s) / design.period_s:.0f}"
+                    )
                 else:
                     times[fault].append(f"{lab.share_of_peaks(reference, at_s):.0%}")
     print("| Fault | Share of the reference's peaks by the alert; modulations for a gap |\n|---|---|")
     for fault, each in times.items():
         print(f"| {fault} | {', '.join(each)} |")
-    print(f"\nFalse alarms in those and {healthy} healthy QC runs, blanks and samples: {dict(false) or 'none'}\n")
+    print(
+        f"\nFalse alarms in those and {healthy} healthy runs: {dict(false) or 'none'}\n"
+    )
 
 
 def main():

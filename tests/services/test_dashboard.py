@@ -203,7 +203,10 @@ def test_a_run_that_was_not_checked_shows_no_plain_pass(page, served):
     assert 'gcxgc_unchecked_runs{instrument="gc9"} 1.0' in metrics
     assert re.search(r'gcxgc_unchecked{instrument="gc9",reason="[^"\d]+",rule="retention_drift"} 1', metrics)
     assert eventually(lambda: "gc9/stranger: not checked: " in served.log.read_text())
-    for name, route in (("run", "runs/gc9/stranger/files/report.html"), ("sequence", "instruments/gc9/report")):
+    for name, route in (
+        ("run", "runs/gc9/stranger/files/report.html"),
+        ("sequence", "instruments/gc9/report"),
+    ):
         page.goto(f"http://{served.http}/api/{route}")
         expect(page.locator("body")).to_contain_text(reason)
         shoot(page, f"unchecked-{name}-report")

@@ -13,12 +13,12 @@ from streamer.simulate import Conditions
 def lab(request, tmp_path):
     lab = Lab(tmp_path)
     lab.inject("first")
-    lab.inject("stranger", Conditions(seed=1, exchanged=1))
-    runs = lab.context.store.runs
-    lab.run = runs.named("default", "stranger")
+    report = lab.inject("stranger", Conditions(seed=1, exchanged=1))
     if request.param != "with the key":
-        lab.run = runs.update(lab.run.id, report={k: v for k, v in lab.run.report.items() if k != "unchecked"})
-    lab.reason = next(each["reason"] for each in unchecked_of(lab.run.report) if each["rule"] == "retention_drift")
+        del report["unchecked"]
+    runs = lab.context.store.runs
+    lab.run = runs.update(runs.named("default", "stranger").id, report=report)
+    lab.reason = {each["rule"]: each["reason"] for each in unchecked_of(report)}["retention_drift"]
     return lab
 
 

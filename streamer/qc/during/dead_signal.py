@@ -51,7 +51,11 @@ class DeadSignal:
         if is_dead.sum() < LEAST_DEAD_MODULATIONS or lost_s <= self._rule.seconds:
             return None
         is_missing = np.isnan(run.level[is_dead]).all()
-        hint = "scans were lost between the detector and here" if is_missing else "the flame or filament went out"
+        hint = (
+            "scans were lost between the detector and here"
+            if is_missing
+            else "the flame or filament went out"
+        )
         severity: Severity = "fail" if lost_s > FAILING_SHARE * self._usual_s else "warn"
         message = (
             f"{lost_s:.0f} s of signal are missing so far (limit {self._rule.seconds:g} s). "

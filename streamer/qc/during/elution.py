@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.ndimage import grey_opening
 
 from ...chromatogram import Chromatogram
 from ..alerts import Alert, SampleType
@@ -23,6 +24,8 @@ SOLVENT_LEFT = 0.1
 MODULATED_SHARE = 0.2
 """Of the peaks that are due: with more than this, the modulator works."""
 HUMP_SIGMAS = 5.0
+HUMP_MODULATIONS = 11
+"""What is wider than this is background."""
 LEAST_HUMPS = 3
 """A solvent or an overloaded compound breaks through a working modulator too, but makes one hump."""
 HUMP_SHARE = 0.05
@@ -44,12 +47,13 @@ def _front(outline: Outline) -> float:
 
 
 def _humps(levels: np.ndarray, noise: float) -> np.ndarray:
-    """What elutes unmodulated lifts the baseline: each maximum's height over the higher of its feet."""
-    if len(levels) < 5:
+    """What elutes unmodulated lifts the baseline: each maximum's height over the slow background."""
+    levels = levels[np.isfinite(levels)]
+    if len(levels) < 3:
         return np.zeros(0)
-    spans = np.lib.stride_tricks.sliding_window_view(levels, 5)
-    heights = spans[:, 2] - np.maximum(spans[:, :2].min(axis=1), spans[:, 3:].min(axis=1))
-    return heights[(spans.argmax(axis=1) == 2) & (heights > HUMP_SIGMAS * noise)]
+    heights = levels - grey_opening(levels, HUMP_MODULATIONS, mode="nearest")
+    is_top = (levels[1:-1] > levels[:-2]) & (levels[1:-1] >= levels[2:])
+    return heights[1:-1][is_top & (heights[1:-1] > HUMP_SIGMAS * noise)]
 
 
 class Elution:
@@ -69,7 +73,9 @@ class Elution:
         due = _between(self._peaks, -math.inf, at_s - COMPLETION_MODULATIONS * self._period_s)
         return due if len(due) >= self._needed else due[:0]
 
-    def stopped_modulator(self, run: Chromatogram, ours: Outline, theirs: Outline, at_s: float) -> Alert | None:
+    def stopped_modulator(
+        self, run: Chromatogram, ours: Outline, theirs: Outline, at_s: float
+    ) -> Alert | None:
         """Over the latest stretch only, since coolant also runs out in mid-run."""
         due = self.due(at_s)[-self._window :]
         if self._sample_type == "blank" or not len(due):

@@ -11,11 +11,13 @@ from ...align.settings import AlignSettings
 from ...chromatogram import Chromatogram
 from ..alerts import Alert
 from ..case import Earlier
-from ..drift import drift_alert, drift_excess
-from ..metrics import LEAST_PAIRS, paired
+from ..drift import drift_alert, drift_excess, limits_s
+from ..metrics import LEAST_PAIRS, paired, shift_metrics
 from ..settings import Response, RetentionDrift
 
 FIRST_LOOK_PEAKS = 8
+FEW_PEAKS = 30
+"""Until the first match, a run with fewer is tried at every second peak, which costs little."""
 GROWTH = 1.25
 """Raising it saves time, and delays the alerts."""
 SURE_EXCESS = 1.5
@@ -50,13 +52,21 @@ class DriftMonitor:
         period_s = so_far.timing.period_s
         self.alignment = align(so_far, self._reference, self._settings, until_s=at_s)
         excess = drift_excess(self.alignment, period_s, self._rule, self._history)
-        is_sure = excess > SURE_EXCESS or self._was_beyond
-        self._was_beyond = excess > 1
-        growth = 1 if self._was_beyond and not is_sure else GROWTH
-        self._due_peaks = max(len(so_far.peaks) + 2, growth * len(so_far.peaks))
+        is_beyond = excess > 1 and self._is_beyond_scatter(period_s)
+        is_sure = is_beyond and (excess > SURE_EXCESS or self._was_beyond)
+        self._was_beyond = is_beyond
+        peaks = len(so_far.peaks)
+        is_urgent = (is_beyond and not is_sure) or (self.alignment.drift is None and peaks < FEW_PEAKS)
+        self._due_peaks = max(peaks + 2, (1 if is_urgent else GROWTH) * peaks)
         if not is_sure:
             return None
         return drift_alert(self.alignment, period_s, self._rule, at_s=at_s, history=self._history)
+
+    def _is_beyond_scatter(self, period_s: float) -> bool:
+        """A shift that clears the limit by less than the landmarks' error may fall back as more come."""
+        shifts_s = np.abs(list(shift_metrics(self.alignment).values()))
+        error_s = self.alignment.errors_s.get("held_out", 0.0)
+        return bool(np.any(shifts_s - error_s > limits_s(period_s, self._rule, self._history)))
 
 
 def response_alert(

@@ -26,6 +26,7 @@ class SignalMonitor:
         self._settings = settings
         self._reference = Outline.of(reference)
         self._run: Outline | None = None
+        self._has_stopped = False
         self._dead = DeadSignal(self._reference, reference.timing.period_s, settings.signal_gap)
         self._elution = Elution(reference, self._reference.usual_noise, sample_type)
         self._background = Background(self._reference, settings.baseline)
@@ -41,10 +42,13 @@ class SignalMonitor:
         if gap or not len(self._elution.due(at_s)):
             return
         theirs = self._reference.at(rows)
-        yield self._elution.stopped_modulator(so_far, ours, theirs, at_s) or self._elution.missed_injection(
-            so_far, ours, theirs, at_s, self._settings.missed_injection
-        )
-        yield self._background.alert(ours, theirs, at_s)
+        stopped = self._elution.stopped_modulator(so_far, ours, theirs, at_s)
+        yield stopped
+        # Unmodulated compounds lift the baseline, and show that something was injected.
+        self._has_stopped |= stopped is not None
+        if not self._has_stopped:
+            yield self._elution.missed_injection(so_far, ours, theirs, at_s, self._settings.missed_injection)
+            yield self._background.alert(ours, theirs, at_s)
 
 
 class RunMonitor:
