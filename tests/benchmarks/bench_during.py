@@ -124,9 +124,7 @@ def simulated():
     print("| Fault | Share of the reference's peaks by the alert; modulations for a gap |\n|---|---|")
     for fault, each in times.items():
         print(f"| {fault} | {', '.join(each)} |")
-    print(
-        f"\nFalse alarms in those and {healthy} healthy runs: {dict(false) or 'none'}\n"
-    )
+    print(f"\nFalse alarms in those and {healthy} healthy runs: {dict(false) or 'none'}\n")
 
 
 def main():

@@ -91,6 +91,12 @@ def test_a_real_trace_is_alerted_early_if_warped_and_never_for_noise(tmp_path):
     assert lab.share_of_peaks(run, lab.during(run)["retention_drift"]) <= 1 / 3
 
 
+def test_replicates_under_an_exports_threshold_are_no_dead_signal(tmp_path):
+    lab = WatchedLab(tmp_path, modulation={"period_s": 5.0})
+    lab.trace("first", Trace.read("real/cultures/BcoAd5.csv", 5.0, 20.0))
+    assert lab.during(lab.trace("qc", Trace.read("real/cultures/BcoDd5.csv", 5.0, 20.0))) == {}
+
+
 def test_the_service_tells_in_mid_run_and_withdraws_what_the_whole_run_disproves(tmp_path):
     (tmp_path / "method.toml").write_text("[deconvolution]\nenabled = false\n")
     empty = SimulatedRun(DESIGN, faulty("missed_injection")).scans()

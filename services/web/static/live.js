@@ -2,7 +2,7 @@
 
 import { Picture, dots, unpack } from "./plots.js";
 import { badge, count, driftText, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, request } from "./ui.js";
-import { verdictBadge } from "./verdict.js";
+import { driftFact, verdictBadge } from "./verdict.js";
 
 const REDRAW_MS = 350;
 const LANDMARK = { size: 11, color: "rgba(0,0,0,0)", symbol: "diamond", line: { color: "white", width: 1.2 } };
@@ -76,7 +76,7 @@ export class LivePanel {
     const [image, { columns }] = await Promise.all([request(`dashboard/${route}/image`), request(`api/runs/${route}/tables/peaks?limit=20000`)]);
     if (this.current || !this.element.isConnected) return;
     const figures = { Period: `${+report.period_s.toPrecision(5)} s`, Peaks: count(report.metrics.peaks), Reference: report.reference ?? "–" };
-    fill(this.facts, facts({ ...figures, Drift: driftText(report.drift) }));
+    fill(this.facts, facts({ ...figures, Drift: driftFact(report) }));
     this.say(null);
     await this.picture.show({ ...image, rows: unpack(image), key: run }, [dots(columns.rt1_s, columns.rt2_s)]);
   }

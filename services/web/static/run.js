@@ -4,8 +4,8 @@ import { alertItem, chooseReference } from "./instrument.js";
 import { MethodEditor } from "./method.js";
 import { PeakDetail, PeakTable, loadRows } from "./peaks.js";
 import { Picture, dots, unpack } from "./plots.js";
-import { button, choice, count, driftText, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, percent, request, short, table } from "./ui.js";
-import { isDriftUnchecked, matchedThrough, uncheckedItems, verdictBadge } from "./verdict.js";
+import { button, choice, count, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, percent, request, short, table } from "./ui.js";
+import { driftFact, uncheckedItems, verdictBadge } from "./verdict.js";
 
 const ARROWS = 60;
 const ARROW_SHARE = 0.03;
@@ -84,7 +84,7 @@ export class RunPage {
   }
 
   showHead(report) {
-    const { status, sample_type, reference, drift, metrics, period_s, alerts, files, alignment } = report;
+    const { status, sample_type, reference, metrics, period_s, alerts, files } = report;
     const downloads = files.map((name) => h("a", { href: `api/runs/${this.route}/files/${path(name)}`, target: "_blank" }, name));
     const mayBeReference = status === "complete" && sample_type !== "blank";
     const title = [
@@ -96,7 +96,7 @@ export class RunPage {
     ];
     const figures = {
       Reference: reference === this.run ? "this run" : reference ? link(this.instrument, reference) : "–",
-      Drift: drift ? [driftText(drift), matchedThrough(report)].filter(Boolean).join(", ") : isDriftUnchecked(report) ? "not checked" : (alignment?.reason ?? "–"),
+      Drift: driftFact(report),
       Peaks: count(metrics.peaks),
       Period: `${short(period_s)} s`,
       Response: percent(metrics.response_ratio),

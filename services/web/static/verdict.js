@@ -1,13 +1,18 @@
 // Showing a run's verdict together with what it does not cover.
 
-import { MARKS, badge, h } from "./ui.js";
+import { MARKS, badge, driftText, h } from "./ui.js";
 
 // A report without the key still tells why it has no drift.
 const unchecked = (run) => run.unchecked ?? (!run.drift && run.alignment?.reason ? [{ rule: "retention_drift", reason: run.alignment.reason }] : []);
 const standing = (run) => (run.verdict === "pass" && unchecked(run).length ? "unchecked" : run.verdict);
 
-export const isDriftUnchecked = (run) => unchecked(run).some(({ rule }) => rule === "retention_drift");
+const isDriftUnchecked = (run) => unchecked(run).some(({ rule }) => rule === "retention_drift");
 export const matchedThrough = (run) => run.alignment?.through && `matched through ${run.alignment.through}`;
+
+export function driftFact(run) {
+  if (run.drift) return [driftText(run.drift), matchedThrough(run)].filter(Boolean).join(", ");
+  return isDriftUnchecked(run) ? "not checked" : (run.alignment?.reason ?? "–");
+}
 
 // One failed match leaves several rules unchecked.
 function byReason(run) {

@@ -13,6 +13,8 @@ BLEED_SIGMAS = 20.0
 EARLY_BLEED_SHARE = 0.08
 """Of the reference's whole bleed. Raising it delays the alert, and forgives more wander."""
 EARLY_SIGMAS = 8.0
+EARLY_SHARE = 0.5
+"""Of the run. Later, a heavy matrix or a shifted ramp looks like bleed until the run has ended."""
 CLIMB_STEPS = 4
 """The baseline must have risen through so many stretches running, which make up the last third so far."""
 
@@ -27,7 +29,8 @@ def _climbs(levels: np.ndarray) -> bool:
 class Background:
     def __init__(self, reference: Outline, rule: BaselineRise) -> None:
         self._rule = rule
-        self._noise = reference.usual_noise
+        self._noise = np.nan if reference.is_thresholded else reference.usual_noise
+        self._last_row = EARLY_SHARE * len(reference.level)
         self._least_bleed = np.nan
         if np.isfinite(self._noise):
             levels = reference.level[reference.is_live]
@@ -57,7 +60,7 @@ class Background:
 
         usual_bleed = np.median(theirs[-RECENT_MODULATIONS:]) - theirs.min()
         change = (recent_extra - max(floor_extra, 0)) / max(usual_bleed, self._least_bleed)
-        if change <= limit or not _climbs(ours):
+        if change <= limit or len(run.level) > self._last_row or not _climbs(ours):
             return None
         message = (
             f"Bleed is at least {100 * change:.0f} % above the reference's so far "

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
-from ..alerts import Alert, Severity
+from ..alerts import Alert, SampleType, Severity
 from ..settings import SignalGap
 from .outline import Outline
 
@@ -21,30 +21,28 @@ FAILING_SHARE = 0.1
 
 
 class DeadSignal:
-    def __init__(self, reference: Outline, period_s: float, rule: SignalGap) -> None:
+    def __init__(self, reference: Outline, period_s: float, rule: SignalGap, sample_type: SampleType) -> None:
         self._period_s = period_s
         self._rule = rule
         self._usual_s = len(reference.level) * period_s
         self._noise = reference.usual_noise
-        is_live = reference.is_live
-        is_high = np.abs(reference.level) > HIGH_SIGMAS * reference.noise
-        # A signal that is centred on zero can be trusted too, if it never sticks there.
-        is_trusted = is_live & (is_high | is_live[1:-1].all())
-        self._is_due = minimum_filter1d(is_trusted, 2 * MARGIN_MODULATIONS + 1, mode="constant")
-        self._low_level = np.percentile(reference.level[is_live], 10) if is_live.any() else np.nan
+        is_alive = reference.spread > 0
+        self._low_level = np.nan
+        if not reference.is_thresholded and is_alive.any():
+            self._low_level = np.percentile(reference.level[is_alive], 10)
+        elif sample_type != "qc" or np.isnan(self._noise):
+            # Under a threshold, a clean sample reads zero as well.
+            is_alive[:] = False
+        self._is_due = minimum_filter1d(is_alive, 2 * MARGIN_MODULATIONS + 1, mode="constant")
 
     def dead_rows(self, run: Outline, rows: np.ndarray) -> np.ndarray:
         """Which of the run's modulations are dead. `rows` are the reference's at the same times."""
-        is_live = run.is_live
-        opening = run.level[is_live][:LEAST_DEAD_MODULATIONS]
+        opening = run.level[run.is_live][:LEAST_DEAD_MODULATIONS]
         standing = np.minimum(np.median(opening) if len(opening) else np.nan, self._low_level)
-        has_collapsed = (
-            (standing > HIGH_SIGMAS * self._noise)
-            & (run.level < COLLAPSED_SHARE * standing)
-            & (run.spread < SILENT_SIGMAS * self._noise)
-        )
+        is_silent = (run.spread < SILENT_SIGMAS * self._noise) & (run.level < COLLAPSED_SHARE * standing)
+        has_collapsed = (standing > HIGH_SIGMAS * self._noise) & (is_silent | (run.level == 0))
         is_due = self._is_due[np.clip(rows, 0, len(self._is_due) - 1)]
-        return is_due & (~is_live | has_collapsed)
+        return is_due & ((run.spread == 0) | np.isnan(run.level) | has_collapsed)
 
     def alert(self, run: Outline, is_dead: np.ndarray, at_s: float) -> Alert | None:
         lost_s = is_dead.sum() * self._period_s

@@ -27,7 +27,7 @@ class SignalMonitor:
         self._reference = Outline.of(reference)
         self._run: Outline | None = None
         self._has_stopped = False
-        self._dead = DeadSignal(self._reference, reference.timing.period_s, settings.signal_gap)
+        self._dead = DeadSignal(self._reference, reference.timing.period_s, settings.signal_gap, sample_type)
         self._elution = Elution(reference, self._reference.usual_noise, sample_type)
         self._background = Background(self._reference, settings.baseline)
 

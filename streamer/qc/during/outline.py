@@ -7,6 +7,8 @@ import numpy as np
 from ...chromatogram import Chromatogram
 
 ROWS_AT_A_TIME = 256
+ZEROED_SHARE = 0.01
+"""More modulations than this with a signal on a baseline of exactly zero betray an export's threshold."""
 
 
 class Outline(NamedTuple):
@@ -39,6 +41,13 @@ class Outline(NamedTuple):
     def is_live(self) -> np.ndarray:
         """Not missing, not standing still, and not zeroed by padding or an export's threshold."""
         return (self.spread > 0) & (np.abs(self.level) > 0)
+
+    @property
+    def is_thresholded(self) -> bool:
+        """Then the baseline is what the sample leaves above the threshold, and says nothing of the detector."""
+        levels = self.level[self.spread > 0]
+        # The edges of a planned gap are zeroed too.
+        return bool(np.sum(levels == 0) > max(ZEROED_SHARE * len(levels), 4))
 
     @property
     def usual_noise(self) -> float:
