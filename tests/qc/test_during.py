@@ -83,8 +83,8 @@ def test_response_is_held_against_the_first_qc_run(tmp_path):
 
 
 def test_a_real_trace_is_alerted_early_if_warped_and_never_for_noise(tmp_path):
-    trace = Trace.read("real/tof_tic/08GB.cdf", 5.0)
-    lab = WatchedLab(tmp_path, modulation={"period_s": 5.0})
+    trace = Trace.read("real/heavy_background/1testdata.csv", 4.0, 25.25)
+    lab = WatchedLab(tmp_path, modulation={"period_s": 4.0})
     lab.trace("qc", trace)
     assert lab.during(lab.trace("qc", trace.noisy(1))) == {}
     run = lab.trace("qc", trace.warped(shift2_s=0.2).noisy(2))

@@ -44,7 +44,7 @@ class Outline(NamedTuple):
 
     @property
     def is_thresholded(self) -> bool:
-        """Then the baseline is what the sample leaves above the threshold, and says nothing of the detector."""
+        """Then the baseline is what the sample leaves above the threshold, and not the detector's."""
         levels = self.level[self.spread > 0]
         # The edges of a planned gap are zeroed too.
         return bool(np.sum(levels == 0) > max(ZEROED_SHARE * len(levels), 4))
