@@ -125,7 +125,7 @@ def test_metrics_tell_what_was_simulated_though_a_blank_came_last(lab):
     assert found["drift_seconds", "2", "gc1"] == pytest.approx(SHIFT_S, abs=0.005)
     assert found["shift_seconds", "1", "gc1"] == pytest.approx(0, abs=0.5)
     assert found["shift_limit_seconds", "2", "gc1", "warn"] == pytest.approx(0.04)
-    assert found["shift_limit_seconds", "1", "gc1", "fail"] == pytest.approx(8)
+    assert found["shift_limit_seconds", "1", "gc1", "fail"] == pytest.approx(12)
     assert found["response_ratio", "gc1"] == pytest.approx(0.9, abs=0.02)
     assert found["noise", "gc1"] == pytest.approx(SMALL.noise, rel=0.2)
     assert [found["runs", "gc1", verdict] for verdict in ("pass", "warn", "fail")] == [2, 1, 0]

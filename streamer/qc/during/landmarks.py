@@ -21,7 +21,7 @@ FEW_PEAKS = 30
 GROWTH = 1.25
 """Raising it saves time, and delays the alerts."""
 SURE_EXCESS = 1.5
-"""In limits. A smaller drift must show in two looks running."""
+"""In limits. A smaller drift must show in two looks running, the second with fresh peaks."""
 SURE_ERRORS = 3.0
 """Standard errors by which the response must lie beyond its limit."""
 
@@ -56,7 +56,7 @@ class DriftMonitor:
         is_sure = is_beyond and (excess > SURE_EXCESS or self._was_beyond)
         self._was_beyond = is_beyond
         peaks = len(so_far.peaks)
-        is_urgent = (is_beyond and not is_sure) or (self.alignment.drift is None and peaks < FEW_PEAKS)
+        is_urgent = self.alignment.drift is None and peaks < FEW_PEAKS
         self._due_peaks = max(peaks + 2, (1 if is_urgent else GROWTH) * peaks)
         if not is_sure:
             return None
