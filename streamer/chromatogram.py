@@ -39,6 +39,9 @@ class Chromatogram:
     """What an imported table calls its peaks, as Python strings."""
     base_masses: np.ndarray | None = None
     """The m/z of each peak's largest ion, where an imported table gives it."""
+    outlines: np.ndarray | None = None
+    """(peaks, OUTLINE_ROWS, 2) float32: when the integration of each slice starts and ends, in seconds after
+    the peak's `rt1_s + rt2_s`. NaN where it has no slice; None where the detector kept no outlines."""
 
     @property
     def duration_s(self) -> float:
@@ -73,6 +76,8 @@ class Chromatogram:
         if self.channels is not None and self.spectra is not None:
             arrays |= {"channels": self.channels, "spectra": self.spectra}
         arrays |= identity_arrays(self.names, self.base_masses)
+        if self.outlines is not None:
+            arrays["outlines"] = self.outlines
         header = {"version": FORMAT_VERSION, "timing": astuple(self.timing), "scans": self.scans}
         with (self.folder / IMAGE_FILE).open("ab") as image:
             os.fsync(image.fileno())
@@ -94,6 +99,7 @@ class Chromatogram:
                 noise=tables["noise"],
                 names=stored_names(tables.get("names")),
                 base_masses=tables.get("base_masses"),
+                outlines=tables.get("outlines"),
             )
 
 

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
+OUTLINE_ROWS = 17
+"""The modulations of a peak's outline. Its tallest slice is in the middle one."""
 
 
 class Flag(IntFlag):
     SATURATED = 1
     OVERLAPPED = 2
     SEAM = 4
+    SOLVENT = 8
 
 
 class Peak(NamedTuple):

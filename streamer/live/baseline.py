@@ -23,6 +23,8 @@ KNOT_DTYPE = np.dtype([("scan", "f8"), ("level", "f8"), ("noise", "f8")])
 
 
 class Baseline(NamedTuple):
+    grid: Grid
+    """Periods counted from the first scan, so that the phase changes nothing."""
     block: int
     is_needed: bool
     """False where the scans come already corrected."""
@@ -36,12 +38,13 @@ class Baseline(NamedTuple):
     scratch: np.ndarray
 
     @classmethod
-    def new(cls, grid: Grid, tape_rows: int, is_needed: bool) -> "Baseline":
+    def new(cls, stride: float, tape_rows: int, is_needed: bool) -> "Baseline":
+        grid = Grid(0.0, stride)
         block = max(4, int(grid.stride / BLOCKS_PER_ROW))
         blocks = int(grid.stride + 1) // block + 1
         raw, corrected = new_tape(tape_rows * grid.stride), new_tape(tape_rows * grid.stride)
         knots, quiet = np.zeros(KEPT_ROWS, KNOT_DTYPE), np.zeros((KEPT_ROWS, blocks), np.bool_)
-        return cls(block, is_needed, raw, corrected, knots, quiet, np.zeros(blocks), np.zeros(blocks))
+        return cls(grid, block, is_needed, raw, corrected, knots, quiet, np.zeros(blocks), np.zeros(blocks))
 
 
 @inner_kernel
@@ -157,8 +160,9 @@ def subtract_line(baseline: Baseline, row: int, first: int, end: int) -> None:
 
 
 @inner_kernel
-def advance_baseline(baseline: Baseline, noise: Noise, grid: Grid, row: int, scans: int) -> None:
+def advance_baseline(baseline: Baseline, noise: Noise, row: int, scans: int) -> None:
     """Place the knot of `row`, which completes the corrected signal of the modulation before."""
+    grid = baseline.grid
     first, end = min(row_start(grid, row), scans), min(row_start(grid, row + 1), scans)
     levels = noise.levels[0]
     update_noise(noise, baseline.raw, first, end, baseline.block, round(grid.stride))

@@ -10,12 +10,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel, kernel
+from .background import Scene
 from .baseline import KEPT_ROWS, Baseline, knots_around
 from .demodulate import Grid, pixel_position, row_start
-from .scene import MAX_REACH, Scene
-from .tape import at, nearest
+from .detect import AHEAD_ROWS
+from .tape import at
 
-BACKGROUND_REACH = 5
+BESIDE_ROWS = (-5, -4, -3, 3, 4, 5)
+"""Where a streak's spectrum is sought, in modulations from the peak that stands on it."""
+LEAST_STREAK_SHARE = 0.01
+"""Of the height. A lower streak is left in the spectrum, since taking it out would only add noise."""
 BATCH_ROWS = 2
 """The most modulations taken in at a time."""
 
@@ -28,18 +32,16 @@ class Channels(NamedTuple):
 
     @classmethod
     def new(cls, grid: Grid, count: int) -> "Channels":
-        rows = 1.1 * (MAX_REACH + BACKGROUND_REACH) + BATCH_ROWS + 4 if count > 1 else 0
+        rows = AHEAD_ROWS + max(BESIDE_ROWS) + BATCH_ROWS + 5 if count > 1 else 0
         scans = np.zeros((math.ceil(rows * grid.stride), count), np.float32)
         return cls(scans, np.zeros((KEPT_ROWS, count)), np.zeros((2, count)))
 
 
 @inner_kernel
-def place_channel_knots(channels: Channels, baseline: Baseline, grid: Grid, row: int) -> None:
-    knots, quiet, first = (
-        channels.knots[row % KEPT_ROWS],
-        baseline.quiet[row % KEPT_ROWS],
-        row_start(grid, row),
-    )
+def place_channel_knots(channels: Channels, baseline: Baseline, row: int) -> None:
+    knots = channels.knots[row % KEPT_ROWS]
+    quiet = baseline.quiet[row % KEPT_ROWS]
+    first = row_start(baseline.grid, row)
     knots[:] = 0.0
     count = 0
     for j in range(quiet.size):
@@ -55,10 +57,10 @@ def place_channel_knots(channels: Channels, baseline: Baseline, grid: Grid, row:
 
 @inner_kernel
 def add_corrected(
-    channels: Channels, baseline: Baseline, grid: Grid, scan: int, weight: float, spectrum: np.ndarray
+    channels: Channels, baseline: Baseline, scan: int, weight: float, spectrum: np.ndarray
 ) -> None:
     """Add one baseline-corrected scan to a spectrum. A missing scan adds nothing."""
-    row = math.floor((scan - grid.origin) / grid.stride)
+    row = math.floor(scan / baseline.grid.stride)
     here, other, share = knots_around(baseline.knots, row, scan)
     if scan < 0 or weight == 0 or math.isnan(baseline.knots[here].scan + at(baseline.raw, scan)):
         return
@@ -77,51 +79,51 @@ def fold_channels(
     channels: Channels, baseline: Baseline, grid: Grid, row: int, scans: int, pixels: np.ndarray
 ) -> None:
     """Add one corrected modulation to zeroed `pixels`, (points, channels)."""
-    last = min(row_start(grid, row + 1), scans) - 1
     for column in range(len(pixels)):
         position = pixel_position(grid, row, column, len(pixels), scans)
         if position >= 0:
             scan = math.floor(position)
-            add_corrected(channels, baseline, grid, min(scan, last), 1 + scan - position, pixels[column])
-            add_corrected(channels, baseline, grid, min(scan + 1, last), position - scan, pixels[column])
+            add_corrected(channels, baseline, scan, 1 + scan - position, pixels[column])
+            add_corrected(channels, baseline, min(scan + 1, scans - 1), position - scan, pixels[column])
 
 
 @inner_kernel
-def background_position(scene: Scene, peak: Any, row: int) -> float:
-    """Where a modulation beside a peak shows what the peak stands on: on the streak, if there is one."""
-    straight = nearest(peak.apex + row * scene.stride)
-    if at(scene.streak, nearest(peak.apex)) <= peak.hump:
-        return straight
-    best, reach = straight, nearest(min((2 + abs(row)) * peak.sigma2, scene.stride / 8))
-    for scan in range(straight - reach, min(straight + reach + 1, scene.now[0].known)):
-        if at(scene.streak, scan) > at(scene.streak, best):
-            best = scan
+def _beside(scene: Scene, apex: int) -> int:
+    """The place near a peak that shows most of the streak beneath it, and least of any peak."""
+    best = apex
+    most = -np.inf
+    for slope in range(len(scene.lags)):
+        for row in BESIDE_ROWS:
+            place = apex + np.sign(row) * scene.lags[slope, abs(row)]
+            streak = min(scene.narrow[place] - scene.net[place], scene.narrow[apex] - scene.net[apex])
+            merit = streak - abs(scene.net[place])
+            if merit > most and place + scene.first[0] > 0:
+                most = merit
+                best = place
     return best
 
 
 @inner_kernel
 def extract_spectrum(
-    channels: Channels, baseline: Baseline, scene: Scene, grid: Grid, peak: Any, spectrum: np.ndarray
+    channels: Channels, baseline: Baseline, scene: Scene, peak: Any, scans: int, spectrum: np.ndarray
 ) -> None:
-    """The top of the tallest slice, less the streak or hump beneath it, scaled to add up to the area."""
-    own, beneath = channels.scratch[0], channels.scratch[1]
-    own[:], beneath[:] = 0.0, 0.0
-    apex, reach, known = nearest(peak.apex), int(peak.sigma2 + 0.5), scene.now[0].known
-    background = 0.0
-    for scan in range(apex - reach, min(apex + reach + 1, known)):
-        add_corrected(channels, baseline, grid, scan, 1.0, own)
-        background += at(scene.streak, scan) + peak.hump
+    """The top of the tallest slice, less the streak beneath it, scaled to add up to the area."""
+    own = channels.scratch[0]
+    beneath = channels.scratch[1]
+    channels.scratch[:] = 0.0
+    first = scene.first[0]
+    reach = int(peak.sigma2 + 0.5)
+    streak = 0.0
+    for scan in range(peak.apex - reach, min(peak.apex + reach + 1, scans)):
+        add_corrected(channels, baseline, scan, 1.0, own)
+        streak += scene.narrow[scan - first] - scene.net[scan - first]
 
-    if background > 0.01 * peak.height:
-        # Of the peak's two ends, the one with less left over is the freer of neighbours.
-        before = nearest(background_position(scene, peak, -min(peak.rows_before, BACKGROUND_REACH)))
-        after = nearest(background_position(scene, peak, peak.rows_after))
-        centre = before if before >= 0 and at(scene.net, before) < at(scene.net, after) else after
-        for scan in range(centre - reach, min(centre + reach + 1, known)):
-            add_corrected(channels, baseline, grid, scan, 1.0, beneath)
-    share = min(background / beneath.sum(), 2.0) if beneath.sum() > 0 else 0.0
+    if streak > (2 * reach + 1) * (LEAST_STREAK_SHARE * peak.height + 2 * peak.noise):
+        centre = _beside(scene, peak.apex - first) + first
+        for scan in range(centre - reach, min(centre + reach + 1, scans)):
+            add_corrected(channels, baseline, scan, 1.0, beneath)
+    share = min(streak / beneath.sum(), 2.0) if beneath.sum() > 0 else 0.0
     total = own.sum() - share * beneath.sum()
+    scale = peak.area / total if total > 0 else 0.0
     for channel in range(own.size):
-        spectrum[channel] = (
-            (own[channel] - share * beneath[channel]) * peak.area / total if total > 0 else 0.0
-        )
+        spectrum[channel] = (own[channel] - share * beneath[channel]) * scale

@@ -1,207 +1,74 @@
-"""Two-step peak detection, one modulation at a time: which slices are apexes, and which apexes are peaks."""
+"""Finding the peaks whose apexes lie in one modulation, once all that surrounds them has arrived."""
 
-import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..jit import inner_kernel
-from .measure import Ground, Outline, ground_under, measure
-from .ridges import (
-    ELUTING,
-    HEIGHT,
-    IS_MAXIMUM,
-    POSITION,
-    RETURNED,
-    VALLEY,
-    past_of,
-    ridge_dip,
-    runs_through,
-    steep_slant,
-    walk,
-)
-from .scene import MAX_REACH, Scene, learn_slant, learn_widths
-from .slices import descend, flank_sigma, least_dip, noise_gain, smooth, summit
-from .streaks import adopt, follow_streaks
-from .tape import at, between, nearest
+from ..peaks import OUTLINE_ROWS
+from .background import Scene, level_ahead
+from .basin import Basin, fill
+from .maxima import USUAL_SKEW_PERIODS, Terrain, bond_of, highest_around
+from .measure import REACH_ROWS, SLICE_DTYPE, foot_of, measure
 
-REJECTED, WAITING, ACCEPTED = range(3)
-FAINT_RIDGE_SNR = 3.0
-"""A ridge below this dips into the noise, so it cannot show that it lasts."""
-TEACHING_SNR = 15.0
-"""Peaks above this teach the detector the run's widths and skew."""
+AHEAD_ROWS = 11
+"""Modulations that must have followed an apex. Raising it delays every peak."""
+STREAK_SHARE = 0.1
+"""A peak must rise above the streak beneath it by this share. Lowering it reports a streak's ripples."""
+LASTING_SHARE = 0.5
+"""What keeps this share of its height for `AHEAD_ROWS` is the start of a streak. Raising it reports those."""
+WIDEST_PERIODS = 0.06
+"""The largest sigma in the second dimension. Raising it reports the crests of waves in the baseline."""
+BLURRED_HEIGHT = 0.8
+"""The share of the least height that a maximum must have in the smoothed signal to be looked at."""
 
 
-@inner_kernel
-def stands_out(scene: Scene, peak: Outline) -> tuple[bool, Ground]:
-    """Whether an apex rises far enough above what lies beneath it, and what that is."""
-    now, ridge = scene.now[0], scene.ridge
-    top, persistent = ridge[HEIGHT, MAX_REACH], False
-    low, high = min(peak.before.low, peak.after.low), max(peak.before.low, peak.after.low)
-    has_returned = peak.before.ending == RETURNED and peak.after.ending == RETURNED and low < 1.5 * peak.noise
-    if not has_returned or top < (now.min_snr + FAINT_RIDGE_SNR) * peak.noise:
-        # A streak that is not being followed, a hump, or ripple: judge by how it varies.
-        first = MAX_REACH - peak.before.rows
-        step = (ridge[POSITION, MAX_REACH] - ridge[POSITION, first]) / peak.before.rows
-        past = past_of(scene, ridge[POSITION, first], step, peak.sigma)
-        persistent = past.floor > peak.noise and past.floor > 0.4 * low and past.typical < 3 * past.floor
-        if top - min(past.typical, FAINT_RIDGE_SNR * peak.noise) < 0.85 * now.min_snr * peak.noise:
-            return False, Ground(0.0, 0.0)
-        if persistent:
-            beneath = min(past.typical, high + 2 * peak.noise)
-            if top - max(beneath, high) < now.min_snr * max(peak.noise, min(past.roughness, 0.15 * beneath)):
-                return False, Ground(0.0, 0.0)
-    for side in (peak.before, peak.after):
-        if side.ending != VALLEY and side.ending != RETURNED:
-            if top - side.low < max(now.min_snr * peak.noise, 0.15 * top):
-                return False, Ground(0.0, 0.0)
-    margin = 0.4 * (top - high)
-    if runs_through(
-        scene, ridge[POSITION, MAX_REACH], max(peak.before.rows, 2), peak.after.rows, peak.sigma, margin
-    ):
-        return False, Ground(0.0, 0.0)
-    ground = ground_under(scene, peak, persistent)
-    return top - max(ground.level, 0.0) > 0.85 * now.min_snr * peak.noise, ground
+class Detector(NamedTuple):
+    min_snr: float
+    basin: Basin
+    slices: np.ndarray
+
+    @classmethod
+    def new(cls, scene: Scene, min_snr: float) -> "Detector":
+        return cls(min_snr, Basin.new(len(scene.net)), np.zeros(OUTLINE_ROWS, SLICE_DTYPE))
 
 
 @inner_kernel
-def is_breakthrough(scene: Scene, found: Any) -> bool:
-    """Whether it is a wiggle on solvent that floods one whole modulation."""
-    if found.sigma1 > 0.5 or found.hump > 0.5 * found.height:
+def _is_apex(detector: Detector, scene: Scene, terrain: Terrain, place: int) -> bool:
+    top = scene.net[place]
+    beneath = scene.narrow[place] - top
+    if top < BLURRED_HEIGHT * detector.min_snr * terrain.noise + STREAK_SHARE * beneath:
         return False
-    level, flooded = 0.2 * between(scene.net, found.apex), 0
-    for part in range(-8, 9):
-        flooded += between(scene.net, found.apex + part * scene.stride / 24) > level
-    return flooded > 10
-
-
-@inner_kernel
-def is_plausible(scene: Scene, found: Any) -> bool:
-    """Too narrow is a spike; too wide is the baseline moving."""
-    now = scene.now[0]
-    snr = found.height / now.noise
-    if not (found.area > 0 and snr >= now.min_snr and found.sigma2 < scene.stride / 10):
+    if highest_around(terrain, place) != place:
         return False
-    if found.sigma1 < 0.35 and found.sigma2 < max(0.4 * now.sigma2, 0.7):
+    if bond_of(scene, terrain, detector.basin.scout, place).share > 0:
         return False
-    if is_breakthrough(scene, found):
-        return False
-    room = 3 + snr / 10
-    return found.sigma2 < room * now.sigma2 and found.sigma1 < room * now.sigma1
+    return level_ahead(scene, place, AHEAD_ROWS - 1) - beneath < LASTING_SHARE * top
 
 
 @inner_kernel
-def examine(scene: Scene, raw: np.ndarray, scan: int, found: Any) -> int:
-    """Decide whether a slice is the apex of a peak, and if so measure the peak into `found`."""
-    now, net, ridge = scene.now[0], scene.net, scene.ridge
-    noise = math.hypot(now.noise, at(scene.doubt, scan))
-    position, top = summit(net, scan)
-    if not top > 0.85 * now.min_snr * noise > 0:
-        return REJECTED
-    gain = noise_gain(scene.corrected, scan, top, now.sigma2, noise)
-    dip = least_dip(top, noise, gain)
-    limit = int(scene.stride / 2)
-    front = descend(net, scan, -1, min(limit, scan), noise, gain)
-    back = descend(net, scan, 1, min(limit, now.known - 1 - scan), noise, gain)
-    if top - max(front.low, back.low) < dip:
-        return REJECTED
-    sigma_front, sigma_back = flank_sigma(net, scan, -1, front), flank_sigma(net, scan, 1, back)
-    sigma = 0.5 * (sigma_front + sigma_back)
-    if front.in_valley != back.in_valley:
-        sigma = max(sigma, sigma_back if front.in_valley else sigma_front)
-
-    ridge[POSITION, MAX_REACH], ridge[HEIGHT, MAX_REACH], ridge[IS_MAXIMUM, MAX_REACH] = position, top, True
-    dip = ridge_dip(top, noise, gain)
-    before = walk(scene, -1, sigma, noise, gain)
-    if top - before.low < dip:
-        return REJECTED
-    after = walk(scene, 1, sigma, noise, gain)
-    if after.ending == ELUTING:
-        return WAITING
-    if top - after.low < dip:
-        return REJECTED
-
-    peak = Outline(scan, sigma, front, back, before, after, noise, gain)
-    is_peak, ground = stands_out(scene, peak)
-    if not is_peak:
-        return REJECTED
-    measure(scene, raw, peak, ground, found)
-    if found.height > TEACHING_SNR * noise and found.area > 0 and not found.flags:
-        slant = found.skew / sigma if found.sigma1 >= 0.35 else steep_slant(scene, scan, sigma)
-        if not math.isnan(slant):
-            learn_widths(scene, found.sigma2, found.sigma1)
-            learn_slant(scene, slant)
-    return ACCEPTED if is_plausible(scene, found) else REJECTED
+def _is_peak(detector: Detector, scene: Scene, found: Any) -> bool:
+    is_high = found.height >= detector.min_snr * found.noise
+    return is_high and found.area > 0 and found.sigma2 < WIDEST_PERIODS * scene.stride
 
 
 @inner_kernel
-def collect_apexes(scene: Scene, end: int) -> None:
-    """Queue the maxima that top their neighbours in the modulations either side, and adopt new streaks."""
-    now, net = scene.now[0], scene.net
-    step = scene.stride + now.slant * now.sigma2
-    least = 3 * now.noise
-    for scan in range(max(now.searched, 1), end):
-        top = at(net, scan)
-        if top > least and top > at(net, scan - 1) and top >= at(net, scan + 1):
-            if adopt(scene, scan):
-                continue
-            earlier = between(net, scan - step) if scan >= step else 0.0
-            if (
-                summit(net, scan)[1] > earlier
-                and top > 0.8 * now.min_snr * now.noise
-                and now.pending < scene.pending.size
-            ):
-                scene.pending[now.pending] = scan
-                now.pending += 1
-    now.searched = max(now.searched, end)
-
-
-@inner_kernel
-def drop_own_slices(scene: Scene, found: Any, first_index: int) -> None:
-    """Where slices tie, as when they are clipped, several pass for the apex. The first has made the peak."""
-    for index in range(first_index, scene.now[0].pending):
-        row = nearest((scene.pending[index] - found.apex) / scene.stride)
-        if 0 < row < found.rows_after:
-            if abs(scene.pending[index] - scene.ridge[POSITION, MAX_REACH + row]) < 1.2 * found.sigma2:
-                scene.pending[index] = -1
-
-
-@inner_kernel
-def settle_pending(scene: Scene, raw: np.ndarray, found: np.ndarray) -> None:
-    now, net = scene.now[0], scene.net
-    step = scene.stride + now.slant * now.sigma2
-    kept = 0
-    for index in range(now.pending):
-        scan = scene.pending[index]
-        if scan < 0 or (scan + step + 1 < now.known and between(net, scan + step) > summit(net, scan)[1]):
+def find_peaks(
+    detector: Detector, scene: Scene, raw: np.ndarray, first: int, end: int, noise: float, found: np.ndarray
+) -> int:
+    """Measure the peaks with an apex between two scans into `found`, and return their number."""
+    net = scene.net
+    lag = round(scene.stride * (1 + USUAL_SKEW_PERIODS))
+    reach = int((REACH_ROWS + 0.5) * scene.stride) - 1
+    least = BLURRED_HEIGHT * detector.min_snr * noise
+    count = 0
+    for place in range(first - scene.first[0], end - scene.first[0]):
+        top = net[np.uint64(place)]
+        if not top > least > 0 or top <= net[place - 1] or top < net[place + 1]:
             continue
-        # No peak is over this soon, so spare the walk.
-        too_soon = scan + 2 * scene.stride > now.known and not now.ended
-        outcome = (
-            WAITING if too_soon or now.found == found.size else examine(scene, raw, scan, found[now.found])
-        )
-        if outcome == ACCEPTED:
-            drop_own_slices(scene, found[now.found], index + 1)
-            now.found += 1
-        elif outcome == WAITING:
-            scene.pending[kept] = scan
-            kept += 1
-    now.pending = kept
-
-
-@inner_kernel
-def advance_detection(
-    scene: Scene, raw: np.ndarray, corrected_end: int, noise: float, ended: bool, found: np.ndarray
-) -> None:
-    """Take in the corrected signal up to a scan, and add the peaks that are now complete to `found`."""
-    now = scene.now[0]
-    now.noise, now.ended = noise, ended
-    # Each step needs a little of what follows, so each trails the one before.
-    margin = 0 if ended else int(scene.stride / 16) + 2
-    if corrected_end - margin <= now.smoothed:
-        return
-    smooth(scene, corrected_end - margin, corrected_end)
-    follow_streaks(scene, now.smoothed - 2 * margin)
-    now.known = now.smoothed - 3 * margin
-    collect_apexes(scene, now.known - 1)
-    settle_pending(scene, raw, found)
+        terrain = Terrain(net, lag, place - reach, place + reach, noise)
+        if count < len(found) and _is_apex(detector, scene, terrain, place):
+            fill(detector.basin, scene, terrain, place, 0.5 * foot_of(top, noise))
+            measure(scene, terrain, detector.basin, raw, place, detector.slices, found[count])
+            count += _is_peak(detector, scene, found[count])
+    return count

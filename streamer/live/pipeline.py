@@ -1,7 +1,7 @@
 """The live stages in a row: scans in, peaks and corrected image rows out.
 
-All decisions are taken once a modulation, on absolute scan numbers, so the results do not depend
-on how the stream is cut.
+The stages advance a period at a time, counted from the first scan. So the results depend neither on how the
+stream is cut nor on the phase, which only says where rows of the image and `rt2_s` begin.
 """
 
 import math
@@ -11,21 +11,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel, kernel
-from ..peaks import FWHM_PER_SIGMA, PEAK_DTYPE, Flag
-from ..timing import Timing
+from ..peaks import FWHM_PER_SIGMA, OUTLINE_ROWS, PEAK_DTYPE, Flag
+from ..timing import EDGE, Timing
 from . import channels as multichannel
+from .background import Scene, advance_scene, scans_behind
 from .baseline import KEPT_ROWS, Baseline, advance_baseline
 from .channels import Channels, extract_spectrum, fold_channels, place_channel_knots
 from .demodulate import Grid, fold, row_start
-from .detect import advance_detection
+from .detect import AHEAD_ROWS, Detector, find_peaks
 from .measure import FOOTPRINT_DTYPE
 from .noise import Noise
 from .orthogonal import OrthogonalCorrection
-from .scene import HISTORY_ROWS, Scene
 from .settings import SignalSettings
 from .tape import write
 
 BATCH_ROWS = 32
+NOISE_LAG_ROWS = 5
+"""The noise that was estimated so long ago comes from modulations on both sides of the apexes."""
 SEAM = int(Flag.SEAM)
 
 
@@ -34,9 +36,18 @@ class Progress(NamedTuple):
 
     peaks: np.ndarray
     spectra: np.ndarray
+    outlines: np.ndarray
     image: np.ndarray
     baseline: np.ndarray
     noise: np.ndarray
+
+
+class Stages(NamedTuple):
+    noise: Noise
+    baseline: Baseline
+    scene: Scene
+    detector: Detector
+    channels: Channels
 
 
 @inner_kernel
@@ -55,32 +66,47 @@ def describe(found: Any, grid: Grid, rate_hz: float, origin_s: float, peak: Any)
     peak.flags = found.flags | (SEAM if on_seam else 0)
 
 
+@inner_kernel
+def _detect(stages: Stages, step: int, scans: int, found: np.ndarray) -> int:
+    """Carry a period's scans into the scene, and find the peaks that this completes."""
+    baseline, scene = stages.baseline, stages.scene
+    # The last two scans may yet prove to be spikes.
+    behind = scans_behind(scene) + 2
+    first = row_start(baseline.grid, step) - behind
+    end = row_start(baseline.grid, step + 1) - behind
+    advance_scene(scene, baseline.raw, first, end, scans)
+    ahead = int(AHEAD_ROWS * scene.stride)
+    noise = baseline.knots[min(max(step - NOISE_LAG_ROWS, 0), int(scans / scene.stride)) % KEPT_ROWS].noise
+    first = max(first - ahead, 0)
+    end = min(end - ahead, scans)
+    return find_peaks(stages.detector, scene, baseline.raw, first, end, noise, found)
+
+
 @kernel
 def advance(
-    stages: tuple[Grid, Noise, Baseline, Scene, Channels],
-    rows: tuple[int, int],
+    stages: Stages,
+    grid: Grid,
+    steps: tuple[int, int],
     scans: int,
-    ended: bool,
     clock: tuple[float, float],
     outputs: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> int:
-    """Take in whole modulations; return how many peaks that has put in `outputs`."""
-    grid, noise, baseline, scene, channels = stages
+    """Take in whole periods; return how many peaks that has put in `outputs`."""
     found, peaks, spectra = outputs
-    now = scene.now[0]
-    now.found = 0
-    for row in range(rows[0], rows[1]):
-        advance_baseline(baseline, noise, grid, row, scans)
-        if len(channels.scans):
-            place_channel_knots(channels, baseline, grid, row)
-        described, is_last = now.found, ended and row == rows[1] - 1
-        end = min(row_start(grid, row), scans)
-        advance_detection(scene, baseline.raw, end, noise.levels[0].sigma, is_last, found)
-        for index in range(described, now.found):
+    count = 0
+    for step in range(steps[0], steps[1]):
+        advance_baseline(stages.baseline, stages.noise, step, scans)
+        if len(stages.channels.scans):
+            place_channel_knots(stages.channels, stages.baseline, step)
+        described = count
+        count += _detect(stages, step, scans, found[count:])
+        for index in range(described, count):
             describe(found[index], grid, clock[0], clock[1], peaks[index])
-            if len(channels.scans):
-                extract_spectrum(channels, baseline, scene, grid, found[index], spectra[index])
-    return now.found
+            if len(stages.channels.scans):
+                extract_spectrum(
+                    stages.channels, stages.baseline, stages.scene, found[index], scans, spectra[index]
+                )
+    return count
 
 
 class Pipeline:
@@ -96,20 +122,20 @@ class Pipeline:
         self._grid = grid = Grid.of(timing)
         batch_rows = BATCH_ROWS if channel_count == 1 else multichannel.BATCH_ROWS
         self._batch = int(batch_rows * grid.stride)
-        self._baseline = Baseline.new(
-            grid, HISTORY_ROWS + batch_rows + 8, settings.baseline.method == "knots"
-        )
+        is_needed = settings.baseline.method == "knots"
+        self._baseline = Baseline.new(grid.stride, AHEAD_ROWS + batch_rows + 8, is_needed)
         self._channels = Channels.new(grid, channel_count)
-        scene = Scene.new(grid, self._baseline.corrected, settings.peaks.min_snr)
-        self._stages = grid, Noise.new(), self._baseline, scene, self._channels
-        # More than can be: peaks lie two scans and two modulations apart.
-        room = (batch_rows + 20) * timing.points // 4
+        scene = Scene.new(grid.stride)
+        detector = Detector.new(scene, settings.peaks.min_snr)
+        self._stages = Stages(Noise.new(), self._baseline, scene, detector, self._channels)
+        # More than can be: peaks lie two scans, or a hundredth of a period, and two modulations apart.
+        room = (batch_rows + AHEAD_ROWS + 4) * min(timing.points // 4, 100)
         spectra = np.zeros((room, channel_count if channel_count > 1 else 0), np.float32)
         self._outputs = np.zeros(room, FOOTPRINT_DTYPE), np.zeros(room, PEAK_DTYPE), spectra
         self._orthogonal = None
         if settings.baseline.orthogonal:
             self._orthogonal = OrthogonalCorrection(grid.stride, channel_count, self._batch)
-        self._scans = self._rows = 0
+        self._scans = self._steps = self._rows = 0
 
     def push(self, scans: np.ndarray) -> Iterator[Progress]:
         for batch in self._batches(scans):
@@ -118,15 +144,16 @@ class Pipeline:
     def finish(self) -> Iterator[Progress]:
         if self._orthogonal:
             yield from self._take(self._orthogonal.finish())
-        # One empty modulation more lets the baseline complete the last real one.
-        yield self._advance(self._grid.rows_begun(self._scans) + 1, ended=True)
+        # The detector trails by so many periods, which are empty now.
+        steps = self._baseline.grid.rows_begun(self._scans) + AHEAD_ROWS + 2
+        yield self._advance(steps if self._scans else 0, self._grid.rows_begun(self._scans))
 
     def fold_spectra(self, progress: Progress) -> np.ndarray:
         """The latest image rows as (rows, points, channels). Call it before taking the next progress."""
         if self._channel_count == 1:
             return progress.image[:, :, None]
         cube = np.zeros((*progress.image.shape, self._channel_count), np.float32)
-        for row, pixels in enumerate(cube, self._rows - 1 - len(cube)):
+        for row, pixels in enumerate(cube, self._rows - len(cube)):
             fold_channels(self._channels, self._baseline, self._grid, row, self._scans, pixels)
         return cube
 
@@ -143,20 +170,37 @@ class Pipeline:
                 write(self._channels.scans, self._scans, batch)
             write(self._baseline.raw, self._scans, total)
             self._scans += len(batch)
-            if (rows := self._grid.rows_complete(self._scans)) > self._rows:
-                yield self._advance(rows, ended=False)
+            steps = self._baseline.grid.rows_complete(self._scans)
+            if steps > self._steps:
+                corrected_scans = math.floor((steps - 1) * self._grid.stride + EDGE)
+                yield self._advance(steps, self._grid.rows_complete(corrected_scans))
 
-    def _advance(self, rows: int, ended: bool) -> Progress:
-        clock = self.timing.rate_hz, self.timing.origin_s
-        count = advance(self._stages, (self._rows, rows), self._scans, ended, clock, self._outputs)
-        first_row, self._rows = max(self._rows - 1, 0), rows
-        image = np.empty((rows - 1 - first_row if self._images else 0, self.timing.points), np.float32)
+    def _advance(self, steps: int, rows: int) -> Progress:
+        """Up to so many periods of the trace, which completes so many rows of the image."""
+        rate_hz = self.timing.rate_hz
+        clock = rate_hz, self.timing.origin_s
+        count = advance(self._stages, self._grid, (self._steps, steps), self._scans, clock, self._outputs)
+        found, peaks, spectra = (each[:count] for each in self._outputs)
+        image = np.empty((rows - self._rows if self._images else 0, self.timing.points), np.float32)
         knots = self._baseline.knots[:0]
         if len(image):
-            fold(self._baseline.corrected, self._grid, first_row, self._scans, image)
-            knots = self._baseline.knots[np.arange(first_row, first_row + len(image)) % KEPT_ROWS]
-        peaks, spectra = self._outputs[1][:count].copy(), self._outputs[2][:count] / np.float32(clock[0])
-        return Progress(peaks, spectra, image, knots["level"], knots["noise"])
+            fold(self._baseline.corrected, self._grid, self._rows, self._scans, image)
+            middles = self._grid.origin + (np.arange(self._rows, rows) + 0.5) * self._grid.stride
+            nearest = (np.clip(middles, 0, self._scans - 1) / self._grid.stride).astype(int)
+            knots = self._baseline.knots[nearest % KEPT_ROWS]
+        self._steps = steps
+        self._rows = rows
+        outlines = self._outlines_s(found, peaks)
+        return Progress(
+            peaks.copy(), spectra / np.float32(rate_hz), outlines, image, knots["level"], knots["noise"]
+        )
+
+    def _outlines_s(self, found: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+        if not self._images or not len(found):
+            return np.zeros((0, OUTLINE_ROWS, 2), np.float32)
+        apexes_s = self.timing.start_s + found["apex"] / self.timing.rate_hz - peaks["rt1_s"] - peaks["rt2_s"]
+        edges = found["outline"] + np.array([-0.5, 0.5])
+        return (apexes_s[:, None, None] + edges / self.timing.rate_hz).astype(np.float32)
 
 
 def corrected_rows(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..chromatogram import IMAGE_DTYPE, IMAGE_FILE, Chromatogram
-from ..peaks import PEAK_DTYPE
+from ..peaks import OUTLINE_ROWS, PEAK_DTYPE
 from ..timing import Timing
 from .pipeline import Pipeline, Progress
 from .settings import SignalSettings
@@ -26,6 +26,7 @@ class Recorder:
         self._pipeline = Pipeline(timing, count, settings)
         self._peaks = [np.zeros(0, PEAK_DTYPE)]
         self._spectra = [np.zeros((0, count if count > 1 else 0), np.float32)]
+        self._outlines = [np.zeros((0, OUTLINE_ROWS, 2), np.float32)]
         self._baseline, self._noise = [np.zeros(0)], [np.zeros(0)]
         folder.mkdir(parents=True, exist_ok=True)
         (folder / IMAGE_FILE).write_bytes(b"")
@@ -39,7 +40,7 @@ class Recorder:
 
     def so_far(self) -> Chromatogram:
         """The run up to now. Its image is the folder's."""
-        for parts in (self._peaks, self._spectra, self._baseline, self._noise):
+        for parts in (self._peaks, self._spectra, self._outlines, self._baseline, self._noise):
             parts[:] = [np.concatenate(parts)]
         peaks, spectra = self._peaks[0], self._spectra[0]
         order = np.lexsort((peaks["rt2_s"], peaks["rt1_s"]))
@@ -53,6 +54,7 @@ class Recorder:
             spectra=spectra[order] if has_spectra else None,
             baseline=self._baseline[0],
             noise=self._noise[0],
+            outlines=self._outlines[0][order],
         )
 
     def finish(self) -> Chromatogram:
@@ -69,6 +71,7 @@ class Recorder:
             self.noise = float(step.noise[-1]) if len(step.noise) else self.noise
             self._peaks.append(step.peaks)
             self._spectra.append(step.spectra)
+            self._outlines.append(step.outlines)
             self._baseline.append(step.baseline)
             self._noise.append(step.noise)
 

@@ -53,7 +53,7 @@ def reprocess(live: Chromatogram, chunks: Chunks, settings: SignalSettings) -> C
     scans = _scan_source(live, chunks, settings)
     run = replace(record(live.folder, scans(), live.timing, live.channels, settings), baseline=live.baseline)
     if settings.peaks.method == "watershed":
-        run = replace(run, peaks=watershed_peaks(run, settings.peaks.min_snr))
+        run = replace(run, peaks=watershed_peaks(run, settings.peaks.min_snr), outlines=None)
         if run.channels is not None:
             run = replace(run, spectra=_apex_spectra(run, _rows(run, scans, settings)))
     run.save()

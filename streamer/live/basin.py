@@ -1,0 +1,106 @@
+"""A peak's share of each place around it: a watershed with soft edges.
+
+The signal at each place flows uphill to all its higher neighbours, in proportion to their rise (multiple flow
+directions; Freeman, Computers & Geosciences 1991). A peak's share is what arrives at its apex. So a valley's
+floor is shared by the peaks on either side, and shifts between them gradually as the signal changes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import inner_kernel
+from .background import Scene
+from .frontier import Frontier, clear, reach, take_highest
+from .maxima import Terrain, bond_of, highest_around, is_above, neighbours
+
+LEAST_SHARE = 0.02
+"""A basin spreads no further from a place that it holds less of. Lowering it costs time."""
+USUAL_SIGMA_PERIODS = 0.012
+"""A rise within a modulation counts for this many scans. Raising it keeps slices whole."""
+
+
+class Basin(NamedTuple):
+    frontier: Frontier
+    shares: np.ndarray
+    """Valid at the places that the frontier has reached."""
+    climbed: Frontier
+    """Places on other slopes whose maximum has been looked at."""
+    scout: Frontier
+
+    @classmethod
+    def new(cls, size: int) -> "Basin":
+        return cls(Frontier.new(size), np.zeros(size, np.float32), Frontier.new(size), Frontier.new(size))
+
+
+@inner_kernel
+def _inflow(basin: Basin, terrain: Terrain, place: int, in_row_weight: float) -> float:
+    """The mean share of a place's higher neighbours. A maximum has none, and keeps its own."""
+    net = terrain.net
+    total = 0.0
+    own = 0.0
+    for other in neighbours(terrain, place):
+        if is_above(net, other, place):
+            rise = (net[other] - net[place] + 1e-30) * (in_row_weight if abs(other - place) == 1 else 1.0)
+            total += rise
+            own += rise * basin.shares[other]
+    return own / total if total else basin.shares[place]
+
+
+@inner_kernel
+def _claim_shoulder(basin: Basin, scene: Scene, terrain: Terrain, place: int, apex: int) -> bool:
+    """Climb another slope. If its maximum belongs to this basin, by way of others or not, add it."""
+    net = terrain.net
+    shoulder = -1
+    share = 1.0
+    while not basin.frontier.is_reached[place]:
+        is_outside = not terrain.first <= place < terrain.end
+        if is_outside or basin.climbed.is_reached[place] or is_above(net, place, apex):
+            return False
+        if shoulder < 0:
+            reach(basin.climbed, place, 0.0)
+        higher = highest_around(terrain, place)
+        if higher == place:
+            bond = bond_of(scene, terrain, basin.scout, place)
+            shoulder = place if shoulder < 0 else shoulder
+            share *= bond.share
+            higher = bond.higher
+        if share < LEAST_SHARE:
+            return False
+        place = higher
+    if shoulder < 0 or share * basin.shares[place] < LEAST_SHARE:
+        return False
+    basin.shares[shoulder] = share * basin.shares[place]
+    reach(basin.frontier, shoulder, net[shoulder])
+    return True
+
+
+@inner_kernel
+def fill(basin: Basin, scene: Scene, terrain: Terrain, apex: int, floor: float) -> None:
+    """Work out the apex's share of every place above `floor`, from the top down."""
+    net = terrain.net
+    frontier = basin.frontier
+    in_row_weight = max(USUAL_SIGMA_PERIODS * scene.stride, 1.0)
+    for n in range(frontier.counts[1]):
+        basin.shares[frontier.reached[n]] = 0
+    clear(frontier)
+    clear(basin.climbed)
+    basin.shares[apex] = 1
+    reach(frontier, apex, net[apex])
+    while frontier.counts[0]:
+        place = np.int64(frontier.heap[0])
+        share = _inflow(basin, terrain, place, in_row_weight)
+        # A shoulder's slope must have its shares before the valley beside it gets one.
+        must_wait = False
+        for other in neighbours(terrain, place):
+            if share >= LEAST_SHARE and not frontier.is_reached[other] and is_above(net, other, place):
+                must_wait |= _claim_shoulder(basin, scene, terrain, other, apex)
+        if must_wait:
+            continue
+        take_highest(frontier)
+        basin.shares[place] = share
+        if share < LEAST_SHARE:
+            continue
+        for other in neighbours(terrain, place):
+            if net[other] > floor and terrain.first <= other < terrain.end and is_above(net, place, other):
+                reach(frontier, other, net[other])

@@ -1,0 +1,64 @@
+"""Erosion and dilation along the trace (Serra, Image Analysis and Mathematical Morphology, 1982).
+
+An erosion followed by a dilation is an opening: it keeps all that a window fits under, and cuts off what is
+narrower. No result moves by more than the signal does, and none depends on anything outside the window.
+"""
+
+import numpy as np
+
+from ..jit import inner_kernel
+
+
+@inner_kernel
+def lower_to(values: np.ndarray, limits: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = limits[i] if limits[i] < values[i] else values[i]
+
+
+@inner_kernel
+def raise_to(values: np.ndarray, limits: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = limits[i] if limits[i] > values[i] else values[i]
+
+
+@inner_kernel
+def copy(values: np.ndarray, source: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = source[i]
+
+
+@inner_kernel
+def _extremes(first: np.ndarray, second: np.ndarray, sign: int, result: np.ndarray) -> None:
+    if sign > 0:
+        for i in range(len(result)):
+            result[i] = first[i] if first[i] > second[i] else second[i]
+    else:
+        for i in range(len(result)):
+            result[i] = first[i] if first[i] < second[i] else second[i]
+
+
+@inner_kernel
+def _sweep(values: np.ndarray, sign: int, spare: np.ndarray, result: np.ndarray) -> None:
+    """The window doubles with each pass. `spare` has two rows as long as the values."""
+    window = len(values) - len(result) + 1
+    covered = 1
+    turn = 0
+    while 2 * covered < window:
+        doubled = spare[turn][: len(values) - covered]
+        _extremes(values, values[covered:], sign, doubled)
+        values = doubled
+        covered *= 2
+        turn = 1 - turn
+    _extremes(values, values[window - covered :], sign, result)
+
+
+@inner_kernel
+def erode(values: np.ndarray, spare: np.ndarray, result: np.ndarray) -> None:
+    """The least value in each window. `result` is shorter than `values` by the window's length less one."""
+    _sweep(values, np.int64(-1), spare, result)
+
+
+@inner_kernel
+def dilate(values: np.ndarray, spare: np.ndarray, result: np.ndarray) -> None:
+    """The same with the greatest value."""
+    _sweep(values, np.int64(1), spare, result)
