@@ -41,7 +41,7 @@ def absorbance_run(seed, compounds=40, duration_s=400):
     design = Design(
         seed=seed, period_s=4, rate_hz=60, duration_s=duration_s, compounds=compounds, coeluting=0.4,
         snr_range=(60, 2000), detector="ms", channels=100,
-    )  # fmt: skip
+    ).ideal()  # fmt: skip
     run, rng, nm = SimulatedRun(design), np.random.default_rng(seed), np.arange(200.0, 400, 2)
     centres, widths = rng.uniform(220, 330, (compounds, 2, 1)), rng.uniform(12, 30, (compounds, 2, 1))
     bands = rng.uniform(0.2, 0.8, (compounds, 2, 1)) * np.exp(-0.5 * ((nm - centres) / widths) ** 2)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .clutter import Clutter
 from .design import Conditions, Design
 from .mixture import DEAD_TIME_PERIODS, draw_spectra
 
@@ -10,7 +11,7 @@ SOLVENT_AT = 0.03
 
 
 class Background:
-    """Bleed, a solvent front, modulator ripple and streaks, each with a spectrum."""
+    """Bleed, a solvent front, modulator ripple, streaks and bands, each with a spectrum."""
 
     def __init__(self, design: Design, conditions: Conditions) -> None:
         self._design, self._conditions = design, conditions
@@ -23,7 +24,8 @@ class Background:
                 np.exp(rng.uniform(np.log(10), np.log(200), design.streaks)),  # height
             ]
         )
-        self.spectra = draw_spectra(rng, 3 + design.streaks, design)
+        self._clutter = Clutter(design, conditions)
+        self.spectra = np.vstack([draw_spectra(rng, 3 + design.streaks, design), self._clutter.spectra])
 
     def profiles(self, time_s: np.ndarray) -> np.ndarray:
         """(scans, components), to be multiplied by `spectra`."""
@@ -33,7 +35,7 @@ class Background:
         bleed = design.bleed * conditions.bleed * progress**3
         ripple = design.ripple * np.exp(3 * (np.cos(2 * np.pi * (turns - 0.03)) - 1))
         streaks = [self._streak(turns, *streak) for streak in self._streaks]
-        return np.column_stack([bleed, self._solvent(progress), ripple, *streaks])
+        return np.column_stack([bleed, self._solvent(progress), ripple, *streaks, self._clutter.profiles(turns)])
 
     def _solvent(self, progress: np.ndarray) -> np.ndarray:
         """Too much for the modulator to trap: it breaks through, then tails."""

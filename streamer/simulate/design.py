@@ -27,11 +27,19 @@ class Design(Settings):
     """The share of its second-dimension retention that a compound loses with each modulation."""
     tailing: float = Field(default=0.5, ge=0)
     """The time constant of the tail, in second-dimension sigmas."""
+    overload: float = Field(default=1.5, ge=0)
+    """How fast slices front and move late as they grow. At 1.5, one of S/N 3000 is about a sigma late."""
+    active: float = Field(default=0.2, ge=0, le=1)
+    """The share of compounds with long tails in both dimensions."""
     wrapped: float = Field(default=0.05, ge=0, le=1)
     """The share of compounds that wrap round."""
     coeluting: float = Field(default=0.0, ge=0, le=1)
     """The share of compounds placed one to three sigmas from another."""
     streaks: int = Field(default=2, ge=0)
+    faint_streaks: int = Field(default=24, ge=0)
+    """These come with the `streaks`: a run without those has none."""
+    unresolved_bands: int = Field(default=2, ge=0)
+    """Broad, lumpy bands under a mixture's compounds. A jet fuel has its own."""
     bleed: float = Field(default=150.0, ge=0)
     solvent: float = Field(default=20_000.0, ge=0)
     ripple: float = Field(default=0.0, ge=0)
@@ -42,6 +50,12 @@ class Design(Settings):
     """FID only: the noise in the file's unit, which scales the whole signal. MS signals are counts."""
     channels: int = Field(default=200, ge=10)
     """MS only: unit masses from m/z 40."""
+
+    def ideal(self) -> "Design":
+        """The same compounds with textbook shapes, and without faint streaks or unresolved bands."""
+        return self.model_copy(
+            update={"overload": 0.0, "active": 0.0, "faint_streaks": 0, "unresolved_bands": 0}
+        )
 
 
 class Conditions(Settings):

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.special import log_ndtr
 
 from ..timing import Timing, wrap
 from .background import Background
 from .design import Conditions, Design
 from .fuel import BANDS, layout
 from .mixture import FIRST_MZ, injected_mixture
+from .shapes import distortion, draw_long_tails, overloaded, tailing_gaussian
 
 TRUTH_DTYPE = np.dtype(
     [(name, "<f8") for name in ("rt1_s", "rt2_s", "volume", "snr", "sigma1_s", "sigma2_s")]
@@ -21,16 +21,16 @@ FID_OFFSET = 400.0
 MS_BACKGROUND_COUNTS = 25.0
 VALUES_PER_CHUNK = 1 << 20
 REACH_SIGMAS = 5.0
-
-
-def tailing_gaussian(z: np.ndarray, tail: np.ndarray | float) -> np.ndarray:
-    """A unit Gaussian convolved with an exponential of time constant `tail`; its area is 1."""
-    rate = 1 / np.maximum(tail, 1e-3)
-    return rate * np.exp(rate * (0.5 * rate - z) + log_ndtr(z - rate))
+REACH_TAILS = 8.0
+"""How many time constants of a long tail are drawn."""
+APEX_GRID_SIGMAS = np.linspace(-1, 6, 351)
 
 
 class SimulatedRun:
-    """`truth` has a row, and `spectra` a spectrum, for each compound that elutes within the run."""
+    """`truth` has a row, and `spectra` a spectrum, for each compound that elutes within the run.
+
+    Its sigmas are those of the compound's Gaussian core, before tails and overload.
+    """
 
     def __init__(self, design: Design, conditions: Conditions | None = None) -> None:
         self.design = design
@@ -41,6 +41,9 @@ class SimulatedRun:
         self._noise = design.noise if self.channels is None else np.sqrt(MS_BACKGROUND_COUNTS)
         self._mixture = mixture = injected_mixture(design, conditions)
         self._background = Background(design, conditions)
+        self._tails = draw_long_tails(design, len(mixture.snr))
+        # Adsorption takes its own time, however wide the peak has become.
+        self._long_tail2_s = self._tails.second_sigmas * mixture.sigma2_s / conditions.width
 
         z = np.linspace(-1, 3, 801)
         shapes = tailing_gaussian(z, (mixture.tail_s / mixture.sigma2_s)[:, None])
@@ -51,22 +54,51 @@ class SimulatedRun:
         self.spectra = mixture.spectra[self.truth["compound"]]
 
     def _slices(self, compound: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """For each slice: the start of its modulation, its apex after that, and its area."""
+        """For each slice: the start of its modulation, its apex after that at a low load, and its area."""
         mixture, period_s = self._mixture, self.timing.period_s
         centre, sigma = mixture.rt1_s[compound] / period_s, mixture.sigma1_s[compound] / period_s
-        modulations = np.arange(np.floor(centre - REACH_SIGMAS * sigma), centre + REACH_SIGMAS * sigma + 1)
+        held, tail = self._tails.share[compound], self._tails.first_sigmas[compound]
+        last = centre + REACH_SIGMAS * sigma + REACH_TAILS * tail * sigma
+        modulations = np.arange(np.floor(centre - REACH_SIGMAS * sigma), last + 1)
         apex_s = mixture.unwrapped_rt2_s[compound] + mixture.skew_s[compound] * (modulations - centre)
-        areas = self._area[compound] * np.exp(-0.5 * ((modulations - centre) / sigma) ** 2)
-        return modulations * period_s, apex_s, areas
+        z = (modulations - centre) / sigma
+        envelope = np.exp(-0.5 * z**2)
+        if held:
+            envelope = (1 - held) * envelope + held * np.sqrt(2 * np.pi) * tailing_gaussian(z, tail)
+        return modulations * period_s, apex_s, self._area[compound] * envelope
+
+    def _shapes(self, compound: int, z: np.ndarray, areas: np.ndarray) -> np.ndarray:
+        """A row of area 1 for each slice, at `z` sigmas from its centre."""
+        sigma_s = self._mixture.sigma2_s[compound]
+        tail = self._mixture.tail_s[compound] / sigma_s
+        if self.design.overload and compound < self.design.compounds:
+            snr = areas[:, None] / (self._noise * np.sqrt(2 * np.pi) * sigma_s)
+            shapes = overloaded(z, tail, distortion(snr, self.design.overload))
+        else:
+            shapes = tailing_gaussian(z, tail)
+        held = self._tails.share[compound]
+        if held:
+            shapes = (1 - held) * shapes + held * tailing_gaussian(z, self._long_tail2_s[compound] / sigma_s)
+        return np.broadcast_to(shapes, (len(areas), z.shape[-1]))
+
+    def _apexes(self, compound: int, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each slice: the seconds by which load and long tail delay its apex, and its height."""
+        sigma_s = self._mixture.sigma2_s[compound]
+        if not (self.design.overload or self._tails.share[compound]):
+            return np.zeros(len(areas)), areas * self._apex_density[compound] / sigma_s
+        shapes = self._shapes(compound, APEX_GRID_SIGMAS, areas)
+        delay = APEX_GRID_SIGMAS[shapes.argmax(axis=1)] - self._apex_sigmas[compound]
+        return delay * sigma_s, areas * shapes.max(axis=1) / sigma_s
 
     def _truth(self) -> np.ndarray:
         mixture, rows = self._mixture, []
         for compound in np.flatnonzero(mixture.snr[: self.design.compounds] > 0).tolist():
             starts_s, apex_s, areas = self._slices(compound)
-            height = areas.max() * self._apex_density[compound] / mixture.sigma2_s[compound]
-            place = np.average(starts_s, weights=areas), np.average(apex_s, weights=areas)
+            delays_s, heights = self._apexes(compound, areas)
+            rt1_s = np.average(starts_s, weights=areas)
+            place = rt1_s, np.average(apex_s, weights=areas) + np.interp(rt1_s, starts_s, delays_s)
             if self.timing.start_s <= sum(place) < self.timing.time_s(self.scan_count):
-                snr = height / self._noise_at(sum(place))
+                snr = heights.max() / self._noise_at(sum(place))
                 widths = mixture.sigma1_s[compound], mixture.sigma2_s[compound]
                 rows.append((*place, areas.sum(), snr, *widths, compound))
         truth = np.array(rows, TRUTH_DTYPE)
@@ -96,15 +128,17 @@ class SimulatedRun:
         mixture, timing = self._mixture, self.timing
         arrival_s = mixture.rt1_s + mixture.unwrapped_rt2_s
         reach_s = REACH_SIGMAS * mixture.sigma1_s + 3 * timing.period_s
+        reach_s += REACH_TAILS * (self._tails.first_sigmas * mixture.sigma1_s + self._long_tail2_s)
         near = (arrival_s + reach_s > time_s[0]) & (arrival_s - reach_s < time_s[-1]) & (mixture.snr > 0)
         for compound in np.flatnonzero(near).tolist():
             starts_s, apex_s, areas = self._slices(compound)
             sigma_s, tail_s = mixture.sigma2_s[compound], mixture.tail_s[compound]
             centres_s = starts_s + apex_s - self._apex_sigmas[compound] * sigma_s
-            window = np.arange(int((12 * sigma_s + 12 * tail_s) * timing.rate_hz) + 2)
+            length_s = 12 * sigma_s + 12 * tail_s + REACH_TAILS * self._long_tail2_s[compound]
+            window = np.arange(int(length_s * timing.rate_hz) + 2)
             scans = np.floor((centres_s - 6 * sigma_s - time_s[0]) * timing.rate_hz)[:, None] + window
             z = (time_s[0] + scans / timing.rate_hz - centres_s[:, None]) / sigma_s
-            profile = areas[:, None] / sigma_s * tailing_gaussian(z, tail_s / sigma_s)
+            profile = areas[:, None] / sigma_s * self._shapes(compound, z, areas)
             inside = (scans >= 0) & (scans < len(signal))
             np.add.at(signal, scans[inside].astype(int), np.outer(profile[inside], mixture.spectra[compound]))
 

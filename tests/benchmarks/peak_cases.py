@@ -23,7 +23,7 @@ REAL_RUNS = {
 
 
 def random_design(seed, kind):
-    """`kind` is plain, streaky, crowded or counts."""
+    """`kind` is plain, streaky, crowded or counts, all with ideal shapes, or real-like."""
     rng = np.random.default_rng([seed, 99])
     period_s = float(rng.choice([2, 3, 4, 5, 6, 8, 12, 20]))
     sigma2_periods = rng.uniform(0.004, 0.011)
@@ -31,7 +31,7 @@ def random_design(seed, kind):
     rates = [r for r in (13, 25.25, 50.08, 100, 161.29, 200, 500) if r * period_s * sigma2_periods > 1.6]
     sigma1_periods, modulations = rng.uniform(0.5, 1.2), 300
     cover = rng.uniform(0.018, 0.03) if kind == "crowded" else rng.uniform(0.003, 0.008)
-    return Design(
+    design = Design(
         seed=seed,
         detector="ms" if kind == "counts" else "fid",
         channels=10,
@@ -51,6 +51,9 @@ def random_design(seed, kind):
         colour=rng.uniform(0, 0.85),
         noise=10 ** rng.uniform(-7, 5),
     )
+    if kind == "real-like":
+        return design.model_copy(update={"streaks": design.streaks + 1})
+    return design.ideal()
 
 
 def live_table(scans, timing):

@@ -52,7 +52,7 @@ def counted(*compounds):
 
 @pytest.fixture(scope="module")
 def crowd(tmp_path_factory):
-    run = SimulatedRun(Design(seed=21, compounds=280, duration_s=700))
+    run = SimulatedRun(Design(seed=21, compounds=280, duration_s=700).ideal())
     return run, recorded(tmp_path_factory.mktemp("crowd"), run.scans(), run.timing)
 
 
@@ -67,7 +67,7 @@ def coelution(tmp_path_factory):
         coeluting=0.4,
         snr_range=(50, 2000),
         channels=80,
-    )
+    ).ideal()
     run = SimulatedRun(design)
     return run, recorded(tmp_path_factory.mktemp("coelution"), run.scans(), run.timing, run.channels)
 

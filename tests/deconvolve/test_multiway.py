@@ -48,7 +48,7 @@ def small_run(tmp_path_factory):
     design = Design(
         seed=23, detector="ms", period_s=3, duration_s=150, compounds=12, coeluting=0.4, snr_range=(50, 2000),
         channels=60, solvent=0, streaks=0,
-    )  # fmt: skip
+    ).ideal()  # fmt: skip
     run = SimulatedRun(design)
     return run, recorded(tmp_path_factory.mktemp("small"), run.scans(), run.timing, run.channels)
 

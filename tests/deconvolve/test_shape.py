@@ -39,7 +39,7 @@ def compounds(folder, signal, timing):
 
 
 def test_close_tailing_pairs_are_parted(tmp_path):
-    run = SimulatedRun(Design(seed=202, compounds=300, coeluting=0.3, tailing=1.2, rate_hz=50.08))
+    run = SimulatedRun(Design(seed=202, compounds=300, coeluting=0.3, tailing=1.2, rate_hz=50.08).ideal())
     scores = scorer("score_peaks").score(compounds(tmp_path, run.scans(), run.timing), run.truth, 6.0)
     assert scores["overlap_within_10_percent"] >= 0.75
     assert scores["precision"] >= 0.95

@@ -12,7 +12,7 @@ from streamer.peaks import FWHM_PER_SIGMA, MEASURES
 from streamer.simulate import Conditions, Design, SimulatedRun
 from streamer.timing import Timing
 
-PLAIN = Design(period_s=5.0, duration_s=900.0, compounds=120, streaks=0, solvent=0.0)
+PLAIN = Design(period_s=5.0, duration_s=900.0, compounds=120, streaks=0, solvent=0.0).ideal()
 TIME_S = np.arange(30_000) / 100
 NOISE = np.random.default_rng(0).normal(size=len(TIME_S))
 

@@ -10,7 +10,7 @@ from streamer.offline.baselines import BASELINES
 from streamer.offline.reprocess import reprocess
 from streamer.simulate import Conditions, SimulatedRun
 
-DESIGN = SMALL.model_copy(
+DESIGN = SMALL.ideal().model_copy(
     update={"solvent": 0.0, "streaks": 0, "wrapped": 0.3, "rate_hz": 80.3, "start_s": 13.0}
 )
 
