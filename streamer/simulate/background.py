@@ -35,7 +35,9 @@ class Background:
         bleed = design.bleed * conditions.bleed * progress**3
         ripple = design.ripple * np.exp(3 * (np.cos(2 * np.pi * (turns - 0.03)) - 1))
         streaks = [self._streak(turns, *streak) for streak in self._streaks]
-        return np.column_stack([bleed, self._solvent(progress), ripple, *streaks, self._clutter.profiles(turns)])
+        return np.column_stack(
+            [bleed, self._solvent(progress), ripple, *streaks, self._clutter.profiles(turns)]
+        )
 
     def _solvent(self, progress: np.ndarray) -> np.ndarray:
         """Too much for the modulator to trap: it breaks through, then tails."""

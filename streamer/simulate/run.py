@@ -139,8 +139,10 @@ class SimulatedRun:
             scans = np.floor((centres_s - 6 * sigma_s - time_s[0]) * timing.rate_hz)[:, None] + window
             z = (time_s[0] + scans / timing.rate_hz - centres_s[:, None]) / sigma_s
             profile = areas[:, None] / sigma_s * self._shapes(compound, z, areas)
-            inside = (scans >= 0) & (scans < len(signal))
-            np.add.at(signal, scans[inside].astype(int), np.outer(profile[inside], mixture.spectra[compound]))
+            for first, values in zip(scans[:, 0].astype(int).tolist(), profile, strict=True):
+                begin, end = max(first, 0), min(first + len(values), len(signal))
+                if begin < end:
+                    signal[begin:end] += values[begin - first : end - first, None] * mixture.spectra[compound]
 
     def chunks(self) -> Iterator[np.ndarray]:
         """The scans, as (count, channels) arrays; the same each time."""

@@ -7,7 +7,9 @@ from streamer.simulate import Conditions, Design, SimulatedRun
 from streamer.simulate.run import FID_OFFSET
 from streamer.simulate.sequence import FAULTS, parse_fault, plan_sequence
 
-BARE = Design(compounds=1, duration_s=240, rate_hz=161.29, start_s=31.7, streaks=0, bleed=0, solvent=0).ideal()
+BARE = Design(
+    compounds=1, duration_s=240, rate_hz=161.29, start_s=31.7, streaks=0, bleed=0, solvent=0
+).ideal()
 
 
 @pytest.mark.parametrize("seed", range(6))
