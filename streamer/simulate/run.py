@@ -10,7 +10,7 @@ from .background import Background
 from .design import Conditions, Design
 from .fuel import BANDS, layout
 from .mixture import FIRST_MZ, injected_mixture
-from .shapes import distortion, draw_long_tails, overloaded, tailing_gaussian
+from .shapes import distortion, draw_long_tails, long_tail, overloaded, tailing_gaussian
 
 TRUTH_DTYPE = np.dtype(
     [(name, "<f8") for name in ("rt1_s", "rt2_s", "volume", "snr", "sigma1_s", "sigma2_s")]
@@ -64,22 +64,27 @@ class SimulatedRun:
         z = (modulations - centre) / sigma
         envelope = np.exp(-0.5 * z**2)
         if held:
-            envelope = (1 - held) * envelope + held * np.sqrt(2 * np.pi) * tailing_gaussian(z, tail)
+            envelope = (1 - held) * envelope + held * np.sqrt(2 * np.pi) * long_tail(z, tail)
         return modulations * period_s, apex_s, self._area[compound] * envelope
 
     def _shapes(self, compound: int, z: np.ndarray, areas: np.ndarray) -> np.ndarray:
         """A row of area 1 for each slice, at `z` sigmas from its centre."""
         sigma_s = self._mixture.sigma2_s[compound]
         tail = self._mixture.tail_s[compound] / sigma_s
+        held = self._tails.share[compound]
+        shapes = np.zeros((len(areas), z.shape[-1]))
+        core = slice(None)
+        if held:
+            shapes += held * long_tail(z, self._long_tail2_s[compound] / sigma_s)
+            core = slice(np.searchsorted(np.atleast_2d(z)[0], 7 + 12 * tail) + 1)
         if self.design.overload and compound < self.design.compounds:
             snr = areas[:, None] / (self._noise * np.sqrt(2 * np.pi) * sigma_s)
-            shapes = overloaded(z, tail, distortion(snr, self.design.overload))
+            shapes[:, core] += (1 - held) * overloaded(
+                z[..., core], tail, distortion(snr, self.design.overload)
+            )
         else:
-            shapes = tailing_gaussian(z, tail)
-        held = self._tails.share[compound]
-        if held:
-            shapes = (1 - held) * shapes + held * tailing_gaussian(z, self._long_tail2_s[compound] / sigma_s)
-        return np.broadcast_to(shapes, (len(areas), z.shape[-1]))
+            shapes[:, core] += (1 - held) * tailing_gaussian(z[..., core], tail)
+        return shapes
 
     def _apexes(self, compound: int, areas: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each slice: the seconds by which load and long tail delay its apex, and its height."""

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr
+from scipy.special import expit, log_ndtr, ndtr
 
 from .design import Design
 
@@ -15,6 +15,8 @@ TAIL_SHARES = (0.05, 0.2)
 """Of an active compound's volume, in each dimension's long tail."""
 TAIL1_SIGMAS = (2.0, 5.0)
 TAIL2_SIGMAS = (4.0, 10.0)
+ONSET_PER_SIGMA = 2.5
+"""Raising it makes a long tail begin more abruptly."""
 
 
 class LongTails(NamedTuple):
@@ -39,6 +41,13 @@ def tailing_gaussian(z: np.ndarray, tail: np.ndarray | float) -> np.ndarray:
     """A unit Gaussian convolved with an exponential of time constant `tail`; its area is 1."""
     rate = 1 / np.maximum(tail, 1e-3)
     return rate * np.exp(rate * (0.5 * rate - z) + log_ndtr(z - rate))
+
+
+def long_tail(z: np.ndarray, tail: float) -> np.ndarray:
+    """Exponential release that sets in over about a sigma, with a logistic onset; its area is 1."""
+    rate = 1 / tail
+    area = np.pi / (ONSET_PER_SIGMA * np.sin(np.pi * rate / ONSET_PER_SIGMA))
+    return np.exp(-rate * z) * expit(ONSET_PER_SIGMA * z) / area
 
 
 def distortion(snr: np.ndarray, overload: float) -> np.ndarray:
