@@ -43,6 +43,8 @@ class Clutter:
         age = np.maximum(modulations - first, 0)
         apex = DEAD_TIME_PERIODS + (0.1 + 0.8 * retention) * np.exp(-age / (50 + 100 * sinking))
         envelope = -np.expm1(-age / 4) * np.exp(-age / (40 + 260 * fading))
+        # They are the tails of what came in with the solvent, so a missed injection has none.
+        envelope *= self._conditions.solvent
         height = _height(level, STREAK_HEIGHTS) * envelope * (1 + 0.15 * _lumps(age, pace, phase))
         return apex, design.sigma2_periods * (0.7 + 0.6 * apex), height
 
