@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
-from .morphology import copy, dilate, erode, lower_to, raise_to
+from .morphology import copy, dilate, erode, lesser, lower_to, raise_to
 from .tape import at
 
 BLUR_PERIODS = 0.004
@@ -18,15 +18,21 @@ BLUR_PERIODS = 0.004
 LEAST_BLUR_SCANS = 0.6
 BROAD_PERIODS = 0.3
 """What is broader is baseline, solvent or a long tail. Lowering it takes volume from broad peaks."""
-STREAK_ROWS = 15
+STREAK_ROWS = 1 + 4 * 5
 """What lasts so many modulations is a streak. Lowering it takes volume from wide and from crowded peaks."""
-SLOPES_PERIODS = np.arange(-16, 4) * 0.0015
-"""How much later a streak may come in each modulation. More of them cost time."""
-PLAY_PERIODS = 0.005
+STREAK_SLOPES_PERIODS = (-0.024, 0.005)
+"""How much later a streak may come in each modulation. A wider range costs time."""
+PLAY_PERIODS = 0.004
 """How far a streak may stray from a straight line. Raising it lifts the background in narrow valleys."""
-KEPT_ROWS = 26
+SLOPE_STEP_PLAYS = 0.45
+"""From one slope that is tried to the next. Raising it leaves more of a streak behind."""
+UNSEEN_ROWS = STREAK_ROWS // 2
+"""A streak that the run begins with is taken to have lasted so long already."""
+KEPT_ROWS = STREAK_ROWS + 6
 """How many modulations the detector looks back."""
 SPARE_ROWS = 32
+VECTOR = 32
+"""The processor compares so many values in one go. A shorter rest takes it as long as hundreds."""
 
 
 class Scene(NamedTuple):
@@ -47,6 +53,8 @@ class Scene(NamedTuple):
     streaks: np.ndarray
     """The opening of that. It may still rise in the last `STREAK_ROWS` modulations."""
     net: np.ndarray
+    lines: np.ndarray
+    """(slopes, places): the level of the line that ends at each new place, with zeros on both sides."""
     spare: np.ndarray
     spare_single: np.ndarray
 
@@ -55,8 +63,9 @@ class Scene(NamedTuple):
         blur = max(BLUR_PERIODS * stride, LEAST_BLUR_SCANS)
         reach = math.ceil(2.5 * blur)
         weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / blur) ** 2)
-        lags = np.rint(np.outer(stride * (1 + SLOPES_PERIODS), np.arange(STREAK_ROWS))).astype(np.int64)
-        row = math.ceil(stride)
+        play = max(round(PLAY_PERIODS * stride), 1)
+        lags = fan(stride, STREAK_SLOPES_PERIODS, SLOPE_STEP_PLAYS * play, STREAK_ROWS)
+        row = math.ceil(stride) + 2 * play + VECTOR
         layers = np.zeros((4, (KEPT_ROWS + SPARE_ROWS) * row), np.float32)
         return cls(
             stride=stride,
@@ -64,15 +73,27 @@ class Scene(NamedTuple):
             blur=blur,
             weights=weights / weights.sum(),
             broad_reach=max(round(BROAD_PERIODS * stride / 2), 4),
-            play=max(round(PLAY_PERIODS * stride), 1),
-            lags=np.unique(lags, axis=0),
+            play=play,
+            lags=lags,
             narrow=layers[0],
             widened=layers[1],
             streaks=layers[2],
             net=layers[3],
+            lines=np.zeros((len(lags), row + 2 * np.ptp(lags[:, -1]) + VECTOR), np.float32),
             spare=np.zeros((2, 2, 3 * row + 64)),
-            spare_single=np.zeros((3, (STREAK_ROWS + 3) * row), np.float32),
+            spare_single=np.zeros((2, 2 * row), np.float32),
         )
+
+
+def fan(stride: float, slopes_periods: tuple[float, float], step_scans: float, rows: int) -> np.ndarray:
+    """(slopes, rows): the scans from a place to where lines through it pass in the next modulations.
+
+    One line is level, and the slopes come in fours, for speed.
+    """
+    lowest, highest = stride * np.array(slopes_periods) / step_scans
+    count = 4 * math.ceil((highest - lowest + 1) / 4)
+    slopes = step_scans * (math.ceil(highest) - np.arange(count)[::-1])
+    return np.rint(np.outer(stride + slopes, np.arange(rows))).astype(np.int64)
 
 
 @inner_kernel
@@ -83,7 +104,7 @@ def scans_behind(scene: Scene) -> int:
 
 @inner_kernel
 def _make_room(scene: Scene, first: int) -> None:
-    row = math.ceil(scene.stride)
+    row = len(scene.net) // (KEPT_ROWS + SPARE_ROWS)
     if first - scene.first[0] + 2 * row > len(scene.net):
         dropped = first - scene.first[0] - KEPT_ROWS * row
         for layer in (scene.narrow, scene.widened, scene.streaks, scene.net):
@@ -130,16 +151,39 @@ def _remove_broad(scene: Scene, raw: np.ndarray, first: int, end: int, scans: in
 
 
 @inner_kernel
+def _in_vectors(count: int) -> int:
+    return -(-count // VECTOR) * VECTOR
+
+
+@inner_kernel
 def _open_along_slopes(scene: Scene, first: int, end: int) -> None:
     """Fit a line of each slope under the signal, ending at each new place, and keep the highest."""
-    level = scene.spare_single[0][: end - first]
-    for slope in range(len(scene.lags)):
-        lags = scene.lags[slope]
-        copy(level, scene.widened[first:])
-        for row in range(1, STREAK_ROWS):
-            lower_to(level, scene.widened[first - lags[row] :])
-        for row in range(STREAK_ROWS):
-            raise_to(scene.streaks[first - lags[row] : end - lags[row]], level)
+    lags, widened, lines = scene.lags, scene.widened, scene.lines
+    margin = lags[-1, -1] - lags[0, -1]
+    for slope in range(len(lags)):
+        level = lines[slope][margin : margin + _in_vectors(end - first)]
+        copy(level, widened[first:])
+        for row in range(1, STREAK_ROWS, 4):
+            starts = lags[slope, row : row + 4]
+            lower_to(
+                level,
+                widened[first - starts[0] :],
+                widened[first - starts[1] :],
+                widened[first - starts[2] :],
+                widened[first - starts[3] :],
+            )
+        lines[slope][margin + end - first :] = 0
+    for row in range(STREAK_ROWS):
+        for slope in range(0, len(lags), 4):
+            longest = lags[slope + 3, row]
+            count = _in_vectors(end - first + longest - lags[slope, row])
+            raise_to(
+                scene.streaks[first - longest : first - longest + count],
+                lines[slope][margin - longest + lags[slope, row] :],
+                lines[slope + 1][margin - longest + lags[slope + 1, row] :],
+                lines[slope + 2][margin - longest + lags[slope + 2, row] :],
+                lines[slope + 3][margin:],
+            )
 
 
 @inner_kernel
@@ -151,25 +195,17 @@ def advance_scene(scene: Scene, raw: np.ndarray, first: int, end: int, scans: in
     first -= scene.first[0] + play
     end -= scene.first[0] + play
     dilate(scene.narrow[first - play : end + play], scene.spare_single, scene.widened[first:end])
+    start = -scene.first[0]
+    if first < start:
+        scene.widened[start - int(UNSEEN_ROWS * scene.stride) : min(start, end)] = np.inf
     _open_along_slopes(scene, first, end)
 
     # The erosion undoes the widening.
     first -= scene.lags[-1, -1] + play
-    under = scene.spare_single[2][: end - first - play]
-    erode(scene.streaks[first - play : end], scene.spare_single, under)
-    net = scene.net[first:]
+    net = scene.net[first : end - play]
     narrow = scene.narrow[first:]
-    for i in range(len(under)):
-        net[i] = narrow[i] - under[i]
-
-
-@inner_kernel
-def level_ahead(scene: Scene, place: int, rows: int) -> float:
-    """The level that the signal keeps from a place for so many modulations, along the best slope."""
-    highest = 0.0
-    for slope in range(len(scene.lags)):
-        level = np.inf
-        for row in range(rows + 1):
-            level = min(level, scene.widened[place + scene.lags[slope, row]])
-        highest = max(highest, level)
-    return highest
+    before = scene.streaks[first - play :]
+    here = scene.streaks[first:]
+    after = scene.streaks[first + play :]
+    for i in range(len(net)):
+        net[i] = narrow[i] - lesser(here[i], lesser(before[i], after[i]))

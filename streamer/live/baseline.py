@@ -11,15 +11,28 @@ import numpy as np
 
 from ..jit import inner_kernel
 from .demodulate import Grid, row_start
-from .noise import Noise, update_noise
+from .maxima import ramp
+from .noise import Noise, roughness, update_noise
 from .tape import at, new_tape, quantile, slot
 
 KEPT_ROWS = 128
 BLOCKS_PER_ROW = 32
 QUIET_SIGMAS = 2.0
+"""Blocks up to so far above a level, and twice as far below, are quiet. Raising it lets peaks lift a knot."""
+SETTLING_ROUNDS = 5
+DIP_SHARE = 1 / 6
+"""A lowest level that fewer blocks share is a dip, if most others agree. Raising it ignores longer dips."""
+MIDDLE_QUANTILE = 0.4
+"""Where those others are sought."""
+ROUNDING = 1e-14
+"""Of a mean: the least noise, so that a signal without any has quiet blocks too."""
 SPIKE_SIGMAS = 6.0
+"""The least height of a spike. Raising it lets more through."""
+SPIKE_FLANKS = (0.07, 0.13)
+"""A jump whose neighbours rise by less than the first share of it is flattened wholly, and from the second on
+not at all. Raising them takes from peaks that are narrower than a scan."""
 
-KNOT_DTYPE = np.dtype([("scan", "f8"), ("level", "f8"), ("noise", "f8")])
+KNOT_DTYPE = np.dtype([("scan", "f8"), ("level", "f8"), ("noise", "f8"), ("roughness", "f8")])
 
 
 class Baseline(NamedTuple):
@@ -55,15 +68,15 @@ def remove_spikes(raw: np.ndarray, first: int, end: int, sigma: float) -> None:
         excess = at(raw, scan) - 0.5 * (before + after)
         if abs(excess) > SPIKE_SIGMAS * sigma + abs(after - before):
             flank = 0.5 * (before + after - at(raw, scan - 2) - at(raw, scan + 2))
-            if abs(flank) < 0.1 * abs(excess) + sigma:
-                raw[slot(raw, scan)] -= excess
+            if abs(flank) < np.inf:
+                raw[slot(raw, scan)] -= excess * ramp((abs(flank) - sigma) / abs(excess), *SPIKE_FLANKS)
 
 
 @inner_kernel
 def settle(means: np.ndarray, blocks: int, slope: float, level: float, band: float) -> tuple[float, int]:
     """Move a level to the mean of the detrended blocks near it; return it and their number."""
     count = 0
-    for _ in range(5):
+    for _ in range(SETTLING_ROUNDS):
         total, previous, count = 0.0, count, 0
         for j in range(blocks):
             deviation = means[j] - slope * j - level
@@ -86,8 +99,10 @@ def quiet_level(baseline: Baseline, blocks: int, slope: float, band: float) -> t
             lowest = min(lowest, detrended[known])
             known += 1
     level, count = settle(baseline.means, blocks, slope, lowest, band)
-    if 0 < 6 * count < known:
-        middle, middle_count = settle(baseline.means, blocks, slope, quantile(detrended, known, 0.4), band)
+    if 0 < count < DIP_SHARE * known:
+        middle, middle_count = settle(
+            baseline.means, blocks, slope, quantile(detrended, known, MIDDLE_QUANTILE), band
+        )
         if 2 * middle_count > known:
             return middle, middle_count
     return level, count
@@ -115,7 +130,7 @@ def place_knot(baseline: Baseline, row: int, first: int, end: int, band: float) 
         for scan in range(first + j * block, first + (j + 1) * block):
             total += at(baseline.raw, scan)
         means[j] = total / block
-        band = max(band, 1e-14 * abs(means[j]))
+        band = max(band, ROUNDING * abs(means[j]))
 
     slope = steady_slope(baseline.knots, row) * block
     level, count = quiet_level(baseline, blocks, slope, band)
@@ -169,6 +184,9 @@ def advance_baseline(baseline: Baseline, noise: Noise, row: int, scans: int) -> 
     remove_spikes(baseline.raw, first - 2, end - 2, levels.sigma)
     place_knot(baseline, row, first, end, QUIET_SIGMAS * math.sqrt(levels.of_means))
     baseline.knots[row % KEPT_ROWS].noise = levels.sigma
+    baseline.knots[row % KEPT_ROWS].roughness = roughness(
+        baseline.raw, first, end, baseline.block, baseline.scratch
+    )
     if row == 0:
         baseline.knots[KEPT_ROWS - 1].scan = np.nan
         return

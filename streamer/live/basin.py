@@ -5,6 +5,7 @@ directions; Freeman, Computers & Geosciences 1991). A peak's share is what arriv
 floor is shared by the peaks on either side, and shifts between them gradually as the signal changes.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +13,17 @@ import numpy as np
 from ..jit import inner_kernel
 from .background import Scene
 from .frontier import Frontier, clear, reach, take_highest
-from .maxima import Terrain, bond_of, highest_around, is_above, neighbours
+from .maxima import Terrain, bond_of, highest_around, is_above, neighbours, ramp, slice_sigma
 
 LEAST_SHARE = 0.02
 """A basin spreads no further from a place that it holds less of. Lowering it costs time."""
 USUAL_SIGMA_PERIODS = 0.012
 """A rise within a modulation counts for this many scans. Raising it keeps slices whole."""
+TAIL_WIDTHS = (1.7, 2.0)
+"""In each dimension: a peak's signal counts in full this many times further out than a Gaussian of its width
+would carry it, and not at all from twice that. Raising it lets in more of long tails, and of streaks."""
+LEAST_SIGMA1 = 0.6
+"""In modulations. A narrower peak's width in the first dimension cannot be told from its top."""
 
 
 class Basin(NamedTuple):
@@ -76,6 +82,18 @@ def _claim_shoulder(basin: Basin, scene: Scene, terrain: Terrain, place: int, ap
 
 
 @inner_kernel
+def _plausible_share(terrain: Terrain, place: int, apex: int, sigma2: float, crown: float) -> float:
+    """How much of the signal at a place can be the peak's. `crown` is its volume above half height."""
+    top = terrain.net[apex]
+    sigma1 = max(crown / (math.pi * sigma2 * top), LEAST_SIGMA1)
+    rows = np.rint((place - apex) / terrain.lag)
+    along = rows / (TAIL_WIDTHS[0] * sigma1)
+    across = (place - apex - rows * terrain.lag) / (TAIL_WIDTHS[1] * sigma2)
+    squared = along**2 + across**2
+    return ramp(math.sqrt(squared / (2 * math.log(top / terrain.net[place]))), 1.0, 2.0)
+
+
+@inner_kernel
 def fill(basin: Basin, scene: Scene, terrain: Terrain, apex: int, floor: float) -> None:
     """Work out the apex's share of every place above `floor`, from the top down."""
     net = terrain.net
@@ -85,10 +103,12 @@ def fill(basin: Basin, scene: Scene, terrain: Terrain, apex: int, floor: float) 
         basin.shares[frontier.reached[n]] = 0
     clear(frontier)
     clear(basin.climbed)
+    sigma2 = slice_sigma(terrain, apex)
+    crown = 0.0
     basin.shares[apex] = 1
     reach(frontier, apex, net[apex])
     while frontier.counts[0]:
-        place = np.int64(frontier.heap[0])
+        place = frontier.heap[0]
         share = _inflow(basin, terrain, place, in_row_weight)
         # A shoulder's slope must have its shares before the valley beside it gets one.
         must_wait = False
@@ -98,6 +118,10 @@ def fill(basin: Basin, scene: Scene, terrain: Terrain, apex: int, floor: float) 
         if must_wait:
             continue
         take_highest(frontier)
+        if net[place] >= 0.5 * net[apex]:
+            crown += share * net[place]
+        else:
+            share = min(share, _plausible_share(terrain, place, apex, sigma2, crown))
         basin.shares[place] = share
         if share < LEAST_SHARE:
             continue

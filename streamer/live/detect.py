@@ -6,55 +6,94 @@ import numpy as np
 
 from ..jit import inner_kernel
 from ..peaks import OUTLINE_ROWS
-from .background import Scene, level_ahead
+from .background import Scene, fan
 from .basin import Basin, fill
 from .maxima import USUAL_SKEW_PERIODS, Terrain, bond_of, highest_around
 from .measure import REACH_ROWS, SLICE_DTYPE, foot_of, measure
 
 AHEAD_ROWS = 11
 """Modulations that must have followed an apex. Raising it delays every peak."""
-STREAK_SHARE = 0.1
-"""A peak must rise above the streak beneath it by this share. Lowering it reports a streak's ripples."""
-LASTING_SHARE = 0.5
-"""What keeps this share of its height for `AHEAD_ROWS` is the start of a streak. Raising it reports those."""
+STREAK_SHARE = 0.2
+"""A peak must rise above what lasts beneath it by this share. Lowering it reports a streak's ripples."""
+LASTING_SLOPES_PERIODS = (-0.04, 0.024)
+"""Of the short lines by which that is judged. They cost little, so they span more than a streak's."""
+LASTING_STEP_PLAYS = 0.5
+JITTER_SCANS = 1.5
+"""How far a streak may jump from one modulation to the next. Lowering it reports peaks along its flanks."""
+LUMP_SIGMA1 = 1.3
+LUMP_SHARE = 0.2
+"""On a streak or ridge, a peak may be so many modulations wide, and this much more for each time that it is as
+high as the streak. Raising either reports the streak's slow swellings."""
 WIDEST_PERIODS = 0.06
 """The largest sigma in the second dimension. Raising it reports the crests of waves in the baseline."""
-BLURRED_HEIGHT = 0.8
+BLURRED_HEIGHT = 0.75
 """The share of the least height that a maximum must have in the smoothed signal to be looked at."""
 
 
 class Detector(NamedTuple):
     min_snr: float
+    lags: np.ndarray
+    """Of the short lines, as (slopes, AHEAD_ROWS)."""
     basin: Basin
     slices: np.ndarray
 
     @classmethod
     def new(cls, scene: Scene, min_snr: float) -> "Detector":
-        return cls(min_snr, Basin.new(len(scene.net)), np.zeros(OUTLINE_ROWS, SLICE_DTYPE))
+        lags = fan(scene.stride, LASTING_SLOPES_PERIODS, LASTING_STEP_PLAYS * scene.play, AHEAD_ROWS)
+        return cls(min_snr, lags, Basin.new(len(scene.net)), np.zeros(OUTLINE_ROWS, SLICE_DTYPE))
 
 
 @inner_kernel
-def _is_apex(detector: Detector, scene: Scene, terrain: Terrain, place: int) -> bool:
-    top = scene.net[place]
-    beneath = scene.narrow[place] - top
-    if top < BLURRED_HEIGHT * detector.min_snr * terrain.noise + STREAK_SHARE * beneath:
-        return False
+def _lasts(detector: Detector, scene: Scene, place: int, level: float, run_end: int) -> bool:
+    """Whether a short line through a place fits under the signal at a level.
+
+    Short lines follow a streak's lumps and bends and its very start, as the background's long ones cannot.
+    """
+    for slope in range(len(detector.lags)):
+        length = 1
+        for step in (-1, 1):
+            for row in range(1, AHEAD_ROWS):
+                other = place + step * detector.lags[slope, row]
+                if scene.widened[other] < level and other < run_end:
+                    break
+                length += 1
+        if length >= AHEAD_ROWS:
+            return True
+    return False
+
+
+@inner_kernel
+def _is_apex(detector: Detector, scene: Scene, terrain: Terrain, place: int, run_end: int) -> bool:
     if highest_around(terrain, place) != place:
         return False
-    if bond_of(scene, terrain, detector.basin.scout, place).share > 0:
-        return False
-    return level_ahead(scene, place, AHEAD_ROWS - 1) - beneath < LASTING_SHARE * top
+    least = BLURRED_HEIGHT * detector.min_snr * terrain.noise
+    jitter = JITTER_SCANS * abs(scene.narrow[place + 1] - scene.narrow[place - 1]) / 2
+    level = (scene.narrow[place] - least - jitter) / (1 + STREAK_SHARE)
+    # Asking on both sides too undoes the widening of the signal.
+    is_on_streak = True
+    for aside in (0, -scene.play, scene.play):
+        is_on_streak = is_on_streak and _lasts(detector, scene, place + aside, level, run_end)
+    return not is_on_streak and bond_of(scene, terrain, detector.basin.scout, place).share == 0
 
 
 @inner_kernel
-def _is_peak(detector: Detector, scene: Scene, found: Any) -> bool:
-    is_high = found.height >= detector.min_snr * found.noise
-    return is_high and found.area > 0 and found.sigma2 < WIDEST_PERIODS * scene.stride
+def _is_peak(detector: Detector, scene: Scene, place: int, found: Any) -> bool:
+    top = scene.net[place]
+    beneath = max(scene.narrow[place] - top, 0.0)
+    is_lump = (found.sigma1 - LUMP_SIGMA1) * beneath > LUMP_SHARE * top
+    is_wave = found.sigma2 > WIDEST_PERIODS * scene.stride
+    return found.height >= detector.min_snr * found.noise and found.area > 0 and not (is_lump or is_wave)
 
 
 @inner_kernel
 def find_peaks(
-    detector: Detector, scene: Scene, raw: np.ndarray, first: int, end: int, noise: float, found: np.ndarray
+    detector: Detector,
+    scene: Scene,
+    raw: np.ndarray,
+    scans: int,
+    apexes: tuple[int, int],
+    noise: float,
+    found: np.ndarray,
 ) -> int:
     """Measure the peaks with an apex between two scans into `found`, and return their number."""
     net = scene.net
@@ -62,13 +101,13 @@ def find_peaks(
     reach = int((REACH_ROWS + 0.5) * scene.stride) - 1
     least = BLURRED_HEIGHT * detector.min_snr * noise
     count = 0
-    for place in range(first - scene.first[0], end - scene.first[0]):
+    for place in range(apexes[0] - scene.first[0], apexes[1] - scene.first[0]):
         top = net[np.uint64(place)]
         if not top > least > 0 or top <= net[place - 1] or top < net[place + 1]:
             continue
         terrain = Terrain(net, lag, place - reach, place + reach, noise)
-        if count < len(found) and _is_apex(detector, scene, terrain, place):
-            fill(detector.basin, scene, terrain, place, 0.5 * foot_of(top, noise))
+        if count < len(found) and _is_apex(detector, scene, terrain, place, scans - scene.first[0]):
+            fill(detector.basin, scene, terrain, place, 0.5 * foot_of(scene, place, noise))
             measure(scene, terrain, detector.basin, raw, place, detector.slices, found[count])
-            count += _is_peak(detector, scene, found[count])
+            count += _is_peak(detector, scene, place, found[count])
     return count

@@ -18,7 +18,7 @@ class Frontier(NamedTuple):
 
     @classmethod
     def new(cls, size: int) -> "Frontier":
-        heap, reached = np.zeros((2, size), np.int32)
+        heap, reached = np.zeros((2, size), np.int64)
         return cls(np.zeros(2, np.int64), heap, np.zeros(size, np.float32), reached, np.zeros(size, np.bool_))
 
 
@@ -69,4 +69,4 @@ def take_highest(frontier: Frontier) -> int:
         parent = child
     heap[parent] = heap[last]
     levels[parent] = level
-    return np.int64(highest)
+    return highest

@@ -17,13 +17,12 @@ from .frontier import Frontier, clear, reach, take_highest
 HALF_WIDTH_SIGMAS = math.sqrt(2 * math.log(2))
 USUAL_SKEW_PERIODS = -0.003
 """How much later a slice comes than the one before. Places so far apart are neighbours."""
-VALLEY_SIGMAS = 3.5
-VALLEY_SHARE = 0.08
+VALLEY_SIGMAS = 2.5
+VALLEY_SHARE = 0.1
 """The depth of a valley that parts two peaks, in noise levels and heights. Raising either joins more."""
-SHALLOW = 0.35
-"""Up to this share of that depth, a maximum belongs wholly to the higher one."""
-LINK_SKEW_SIGMAS = -1.0
-LINK_REACH_SIGMAS = (1.8, 2.6)
+LINK_SKEW_SIGMAS = -0.8
+"""Where the next slice is expected. Oven ramps make it come earlier."""
+LINK_REACH_SIGMAS = (1.2, 2.0)
 """Slices so close to the expected place are linked wholly, and not at all. Raising it joins more."""
 
 
@@ -67,6 +66,7 @@ def highest_around(terrain: Terrain, place: int) -> int:
 
 @inner_kernel
 def ramp(value: float, full_at: float, none_at: float) -> float:
+    """A soft threshold: 1 on one side, 0 on the other, and a straight line between."""
     return min(max((none_at - value) / (none_at - full_at), 0.0), 1.0)
 
 
@@ -134,7 +134,7 @@ def _by_prominence(terrain: Terrain, frontier: Frontier, place: int) -> Bond:
     while frontier.counts[0]:
         here = take_highest(frontier)
         if is_above(net, here, place):
-            return Bond(ramp((top - saddle) / depth, SHALLOW, 1.0), here)
+            return Bond(ramp((top - saddle) / depth, 0.0, 1.0), here)
         saddle = min(saddle, net[here])
         for other in neighbours(terrain, here):
             if net[other] > lowest and terrain.first <= other < terrain.end:

@@ -15,10 +15,13 @@ from .tape import at
 SATURATED, OVERLAPPED = int(Flag.SATURATED), int(Flag.OVERLAPPED)
 REACH_ROWS = OUTLINE_ROWS // 2
 """How many modulations a peak may extend to either side of its apex."""
-FOOT_SIGMAS = 1.5
-FOOT_SHARE = 0.004
-"""The signal counts from this level up, in noise levels and heights. Lowering either lets in more of long
-tails, and more noise."""
+FOOT_SIGMAS = 2.5
+FOOT_SHARE = 0.01
+FOOT_STREAK_SHARE = 0.1
+"""The signal counts from a level that grows with the noise, the height and the streak beneath. Lowering any
+of these lets in more of long tails, and more noise."""
+HIGHEST_FOOT = 0.3
+"""As a share of the height, so that the faintest peaks keep something to integrate."""
 SHARED_LEVEL = 0.05
 """A peak is overlapped if it shares signal with another above this share of its height."""
 MIN_TAILING_SNR = 40.0
@@ -47,8 +50,10 @@ SLICE_DTYPE = np.dtype([("area", "f8"), ("top", "f8"), ("crown", "f8"), ("crown_
 
 
 @inner_kernel
-def foot_of(top: float, noise: float) -> float:
-    return math.hypot(FOOT_SIGMAS * noise, FOOT_SHARE * top)
+def foot_of(scene: Scene, apex: int, noise: float) -> float:
+    top = scene.net[apex]
+    relative = FOOT_SHARE * top + FOOT_STREAK_SHARE * (scene.narrow[apex] - top)
+    return min(math.hypot(FOOT_SIGMAS * noise, relative), HIGHEST_FOOT * top)
 
 
 @inner_kernel
@@ -153,13 +158,13 @@ def measure(
 ) -> None:
     top = summit(scene.net, apex)[1]
     noise = terrain.noise
-    foot = foot_of(top, noise)
+    foot = foot_of(scene, apex, noise)
     found.apex = apex + scene.first[0]
     found.noise = noise
     shared_level = _sum_slices(scene, basin, apex, foot, slices, found)
     _take_moments(slices, found)
     # Of a Gaussian peak, the same share of the volume lies beyond the foot as the foot is of the height.
-    found.area /= 1 - min(foot / top, 0.5)
+    found.area /= 1 - foot / top
 
     front, back = _flanks(terrain, apex, 0.5)
     blurred = (_held(basin, apex, -front) + _held(basin, apex, back)) / (2 * HALF_WIDTH_SIGMAS)

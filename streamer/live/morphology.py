@@ -10,15 +10,27 @@ from ..jit import inner_kernel
 
 
 @inner_kernel
-def lower_to(values: np.ndarray, limits: np.ndarray) -> None:
-    for i in range(len(values)):
-        values[i] = limits[i] if limits[i] < values[i] else values[i]
+def lesser(one: float, other: float) -> float:
+    """One instruction, where `min` takes several to care for NaN."""
+    return one if one < other else other
 
 
 @inner_kernel
-def raise_to(values: np.ndarray, limits: np.ndarray) -> None:
+def greater(one: float, other: float) -> float:
+    return one if one > other else other
+
+
+@inner_kernel
+def lower_to(values: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> None:
+    """Four limits at a time, since storing a value costs more than comparing it."""
     for i in range(len(values)):
-        values[i] = limits[i] if limits[i] > values[i] else values[i]
+        values[i] = lesser(values[i], lesser(lesser(a[i], b[i]), lesser(c[i], d[i])))
+
+
+@inner_kernel
+def raise_to(values: np.ndarray, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> None:
+    for i in range(len(values)):
+        values[i] = greater(values[i], greater(greater(a[i], b[i]), greater(c[i], d[i])))
 
 
 @inner_kernel
@@ -31,10 +43,10 @@ def copy(values: np.ndarray, source: np.ndarray) -> None:
 def _extremes(first: np.ndarray, second: np.ndarray, sign: int, result: np.ndarray) -> None:
     if sign > 0:
         for i in range(len(result)):
-            result[i] = first[i] if first[i] > second[i] else second[i]
+            result[i] = greater(first[i], second[i])
     else:
         for i in range(len(result)):
-            result[i] = first[i] if first[i] < second[i] else second[i]
+            result[i] = lesser(first[i], second[i])
 
 
 @inner_kernel
@@ -55,10 +67,10 @@ def _sweep(values: np.ndarray, sign: int, spare: np.ndarray, result: np.ndarray)
 @inner_kernel
 def erode(values: np.ndarray, spare: np.ndarray, result: np.ndarray) -> None:
     """The least value in each window. `result` is shorter than `values` by the window's length less one."""
-    _sweep(values, np.int64(-1), spare, result)
+    _sweep(values, -1, spare, result)
 
 
 @inner_kernel
 def dilate(values: np.ndarray, spare: np.ndarray, result: np.ndarray) -> None:
     """The same with the greatest value."""
-    _sweep(values, np.int64(1), spare, result)
+    _sweep(values, 1, spare, result)

@@ -11,11 +11,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
-from .tape import at, running_median
+from .tape import at, quantile, running_median
 
 POOLED_BLOCKS = 384
+"""About twelve modulations. Raising it makes the estimate steadier, and slower to follow a change."""
 CALM_SHARE = 0.06
-"""The least share of blocks taken to hold only noise."""
+"""The least share of blocks taken to hold only noise. Raising it lets crowded peaks count as noise."""
+CALM_SIGMAS = 2.5
+"""A block is calm up to so many standard errors above the lowest cluster. Raising it raises the estimate."""
+STEP_VARIANCES = 9.0
+"""Two blocks whose means differ by more lie on a step in the signal. Raising it counts steps as noise."""
+ROUNDS = 4
+STEPS_KEPT = 15
+THRESHOLD_SHARE = 0.5
+"""Of an export's threshold, which stands in for the noise that it hides. Lowering it reports its blips."""
+CALM_QUANTILE = 0.3
+"""Of a period's blocks, for its roughness. Raising it lets crowded peaks count as noise."""
 FLAT_SHARE = 0.25
 """With this share of scans unchanged, a modulation is thresholded or coarsely digitised."""
 
@@ -44,7 +55,7 @@ class Noise(NamedTuple):
     @classmethod
     def new(cls) -> "Noise":
         within, pairs, means = (np.full(POOLED_BLOCKS, np.inf) for _ in range(3))
-        return cls(np.zeros(1, LEVELS_DTYPE), within, pairs, means, np.zeros((2, 15)))
+        return cls(np.zeros(1, LEVELS_DTYPE), within, pairs, means, np.zeros((2, STEPS_KEPT)))
 
 
 @inner_kernel
@@ -81,7 +92,7 @@ def lowest_mode(variances: np.ndarray, pooled: int, guess: float, spread: float)
     while count < CALM_SHARE * pooled:
         limit *= 2
         mode, count = mean_below(variances, limit)
-    for _ in range(4):
+    for _ in range(ROUNDS):
         mode, count = mean_below(variances, spread * mode)
     return mode
 
@@ -90,10 +101,12 @@ def lowest_mode(variances: np.ndarray, pooled: int, guess: float, spread: float)
 def variance_of_means(noise: Noise, calm: float, within: float) -> float:
     """The variance of block means, from neighbouring blocks that are both calm."""
     variance = within
-    for _ in range(3):
+    for _ in range(ROUNDS - 1):
         total, count = 0.0, 0
         for i in range(POOLED_BLOCKS):
-            usable = (noise.pair_variances[i] <= calm) & (noise.mean_variances[i] <= 9 * variance)
+            usable = (noise.pair_variances[i] <= calm) & (
+                noise.mean_variances[i] <= STEP_VARIANCES * variance
+            )
             total += noise.mean_variances[i] if usable else 0.0
             count += usable
         variance = total / max(count, 1)
@@ -110,6 +123,22 @@ def smallest_step(raw: np.ndarray, first: int, end: int) -> tuple[float, bool]:
             if at(raw, scan) != at(raw, scan - 1):
                 step = min(step, abs(at(raw, scan) - at(raw, scan - 1)))
     return step, flat > FLAT_SHARE * (end - first)
+
+
+@inner_kernel
+def roughness(raw: np.ndarray, first: int, end: int, block: int, blocks: np.ndarray) -> float:
+    """One period's white noise, from fourth differences, which the signal's own shape hardly enters."""
+    count = 0
+    for start in range(max(first, 4), end - block + 1, block):
+        squares = 0.0
+        # Neighbouring differences share most of their scans, so every other one will do.
+        for scan in range(start, start + block, 2):
+            outer = at(raw, scan) + at(raw, scan - 4)
+            inner = at(raw, scan - 1) + at(raw, scan - 3)
+            squares += (outer - 4 * inner + 6 * at(raw, scan - 2)) ** 2
+        blocks[count] = squares / (70 * ((block + 1) // 2))
+        count += squares < np.inf
+    return math.sqrt(quantile(blocks, count, CALM_QUANTILE)) if count else 0.0
 
 
 @inner_kernel
@@ -130,17 +159,16 @@ def update_noise(noise: Noise, raw: np.ndarray, first: int, end: int, block: int
 
     if levels.blocks:
         # Coloured noise leaves a block about a third of its degrees of freedom.
-        spread = 1 + 2.5 * math.sqrt(6 / block)
+        spread = 1 + CALM_SIGMAS * math.sqrt(6 / block)
         guess = 0.5 * levels.within if levels.within > 0 else noise.variances[0]
         levels.within = lowest_mode(noise.variances, min(levels.blocks, POOLED_BLOCKS), guess, spread)
         of_means = variance_of_means(noise, spread * levels.within, levels.within)
         levels.of_means = max(of_means, levels.within / block)
     levels.sigma = math.sqrt(levels.within * (block - 1) / block + levels.of_means)
 
-    # An export that drops all below a threshold hides its noise; the threshold stands in for it.
     step, is_flat = smallest_step(raw, first, end)
     if is_flat:
         if step < np.inf:
             levels.step = running_median(noise.steps, levels.steps_seen, step)
             levels.steps_seen += 1
-        levels.sigma = max(levels.sigma, 0.5 * levels.step)
+        levels.sigma = max(levels.sigma, THRESHOLD_SHARE * levels.step)

@@ -67,6 +67,16 @@ def describe(found: Any, grid: Grid, rate_hz: float, origin_s: float, peak: Any)
 
 
 @inner_kernel
+def _noise_at_apexes(baseline: Baseline, step: int, scans: int) -> float:
+    """The pooled estimate, unless the apexes' own periods are rougher, as they are on the solvent."""
+    pooled_step = min(max(step - NOISE_LAG_ROWS, 0), int(scans / baseline.grid.stride))
+    noise = baseline.knots[pooled_step % KEPT_ROWS].noise
+    for own_step in range(max(step - AHEAD_ROWS - 1, 0), step - AHEAD_ROWS + 1):
+        noise = max(noise, baseline.knots[own_step % KEPT_ROWS].roughness)
+    return noise
+
+
+@inner_kernel
 def _detect(stages: Stages, step: int, scans: int, found: np.ndarray) -> int:
     """Carry a period's scans into the scene, and find the peaks that this completes."""
     baseline, scene = stages.baseline, stages.scene
@@ -76,10 +86,10 @@ def _detect(stages: Stages, step: int, scans: int, found: np.ndarray) -> int:
     end = row_start(baseline.grid, step + 1) - behind
     advance_scene(scene, baseline.raw, first, end, scans)
     ahead = int(AHEAD_ROWS * scene.stride)
-    noise = baseline.knots[min(max(step - NOISE_LAG_ROWS, 0), int(scans / scene.stride)) % KEPT_ROWS].noise
+    noise = _noise_at_apexes(baseline, step, scans)
     first = max(first - ahead, 0)
     end = min(end - ahead, scans)
-    return find_peaks(stages.detector, scene, baseline.raw, first, end, noise, found)
+    return find_peaks(stages.detector, scene, baseline.raw, scans, (first, end), noise, found)
 
 
 @kernel
@@ -180,7 +190,7 @@ class Pipeline:
         rate_hz = self.timing.rate_hz
         clock = rate_hz, self.timing.origin_s
         count = advance(self._stages, self._grid, (self._steps, steps), self._scans, clock, self._outputs)
-        found, peaks, spectra = (each[:count] for each in self._outputs)
+        found, peaks, spectra = self._outputs
         image = np.empty((rows - self._rows if self._images else 0, self.timing.points), np.float32)
         knots = self._baseline.knots[:0]
         if len(image):
@@ -190,9 +200,14 @@ class Pipeline:
             knots = self._baseline.knots[nearest % KEPT_ROWS]
         self._steps = steps
         self._rows = rows
-        outlines = self._outlines_s(found, peaks)
+        outlines = self._outlines_s(found[:count], peaks[:count])
         return Progress(
-            peaks.copy(), spectra / np.float32(rate_hz), outlines, image, knots["level"], knots["noise"]
+            peaks[:count].copy(),
+            spectra[:count] / np.float32(rate_hz),
+            outlines,
+            image,
+            knots["level"],
+            knots["noise"],
         )
 
     def _outlines_s(self, found: np.ndarray, peaks: np.ndarray) -> np.ndarray:
