@@ -3,20 +3,26 @@
 import json
 import os
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
 
 from .errors import InputError
 from .files import save_arrays
-from .timing import Timing
+from .peaks import Flag
+from .timing import Timing, within
 
 FORMAT_VERSION = 1
 TABLES_FILE = "chromatogram.npz"
 IMAGE_FILE = "image.f32"
 IMAGE_DTYPE = np.dtype("<f4")
 PIXELS_PER_BLOCK = 1 << 20
+LIVE_DETECTOR = 2
+
+
+def _no_spans() -> np.ndarray:
+    return np.zeros((0, 2))
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,29 @@ class Chromatogram:
     outlines: np.ndarray | None = None
     """(peaks, OUTLINE_ROWS, 2) float32: when the integration of each slice starts and ends, in seconds after
     the peak's `rt1_s + rt2_s`. NaN where it has no slice; None where the detector kept no outlines."""
+    solvent_s: np.ndarray = field(default_factory=_no_spans)
+    """(spans, 2): from when to when the solvent front eluted."""
+    left_out_s: np.ndarray = field(default_factory=_no_spans)
+    """(spans, 2): the times that the method leaves out."""
+    is_masked: bool = False
+    """Whether `image` gives zeros in both kinds of span."""
+
+    @property
+    def detector(self) -> int:
+        """2 for the live detector's peaks. 1 for those of release 0.1.0, a watershed or another program."""
+        return 1 if self.outlines is None else LIVE_DETECTOR
+
+    def masked(self) -> "Chromatogram":
+        """The run with an image that holds only what counts in totals."""
+        return replace(self, is_masked=True)
+
+    def screened(self, table: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A table of this run without what is left out and with solvent flagged; and the rows kept."""
+        times_s = table["rt1_s"] + table["rt2_s"]
+        flagged = table.copy()
+        flagged["flags"][within(times_s, self.solvent_s)] |= Flag.SOLVENT
+        kept = ~within(times_s, self.left_out_s)
+        return flagged[kept], kept
 
     @property
     def duration_s(self) -> float:
@@ -62,6 +91,11 @@ class Chromatogram:
         first, end = max(first_row, 0), min(end_row, self.modulations)
         if first < end:
             rows[first - first_row : end - first_row] = read_rows(self.folder, self.timing, first, end)
+        if self.is_masked:
+            spans_s = np.concatenate([self.solvent_s, self.left_out_s]) - self.timing.origin_s
+            pixels = np.clip(np.ceil(spans_s / self.timing.pixel_s) - first_row * points, 0, rows.size)
+            for start, stop in pixels.astype(int):
+                rows.reshape(-1)[start:stop] = 0
         return rows
 
     def image_blocks(self, row_multiple: int = 1) -> Iterator[np.ndarray]:
@@ -73,6 +107,7 @@ class Chromatogram:
     def save(self) -> None:
         """Write all but the image, which reaches `IMAGE_FILE` row by row during the run."""
         arrays = {"peaks": self.peaks, "baseline": self.baseline, "noise": self.noise}
+        arrays |= {"solvent_s": self.solvent_s, "left_out_s": self.left_out_s}
         if self.channels is not None and self.spectra is not None:
             arrays |= {"channels": self.channels, "spectra": self.spectra}
         arrays |= identity_arrays(self.names, self.base_masses)
@@ -100,6 +135,8 @@ class Chromatogram:
                 names=stored_names(tables.get("names")),
                 base_masses=tables.get("base_masses"),
                 outlines=tables.get("outlines"),
+                solvent_s=tables.get("solvent_s", _no_spans()),
+                left_out_s=tables.get("left_out_s", _no_spans()),
             )
 
 

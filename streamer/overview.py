@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from .chromatogram import Chromatogram
+from .peaks import analytes
 
 MAX_ROWS, MAX_COLUMNS = 1500, 800
 
@@ -29,7 +30,7 @@ def overview(chromatogram: Chromatogram) -> np.ndarray:
 
 def colour_range(chromatogram: Chromatogram, image: np.ndarray) -> tuple[float, float]:
     """Where colours turn from linear to logarithmic, and their top: set by peaks, not by the solvent."""
-    heights = chromatogram.peaks["height"]
+    heights = analytes(chromatogram.peaks)["height"]
     heights = heights[np.isfinite(heights)]
     top = float(np.percentile(heights, 97) if len(heights) >= 10 else image.max())
     knee = max(3 * float(np.median(chromatogram.noise) if chromatogram.modulations else 0), 1e-4 * top) or 1.0

@@ -35,7 +35,7 @@ class Peak(NamedTuple):
     """How much later each slice comes than the one before; negative as the oven ramps."""
     modulation_ratio: float
     flags: str
-    """Any of `saturated`, `overlapped` and `seam`, joined by `|`."""
+    """Any of `saturated`, `overlapped`, `seam` and `solvent`, joined by `|`."""
     rt1_aligned_s: float | None = None
     rt2_aligned_s: float | None = None
     spectrum: np.ndarray | None = None
@@ -49,6 +49,15 @@ PEAK_DTYPE = np.dtype([*((name, "<f8") for name in MEASURES), ("flags", "<i8")])
 FLAG_TEXTS = tuple(
     "|".join(str(flag.name).lower() for flag in Flag if bits & flag) for bits in range(1 << len(Flag))
 )
+
+
+def is_solvent(table: np.ndarray) -> np.ndarray:
+    return np.asarray(table["flags"] & Flag.SOLVENT != 0)
+
+
+def analytes(table: np.ndarray) -> np.ndarray:
+    """The peaks or compounds that are no solvent."""
+    return np.asarray(table[~is_solvent(table)])
 
 
 def as_peaks(table: np.ndarray, spectra: np.ndarray | None) -> list[Peak]:

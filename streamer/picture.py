@@ -9,10 +9,11 @@ from matplotlib.ticker import FixedLocator
 
 from .chromatogram import Chromatogram
 from .overview import colour_range, overview
+from .peaks import analytes
 
 
 def chromatogram_png(chromatogram: Chromatogram, title: str) -> bytes:
-    timing, peaks, image = chromatogram.timing, chromatogram.peaks, overview(chromatogram)
+    timing, peaks, image = chromatogram.timing, analytes(chromatogram.peaks), overview(chromatogram)
     knee, top = colour_range(chromatogram, image)
     # A modulation is drawn centred on its start, which is what rt1 counts.
     left_s = timing.origin_s - timing.period_s / 2

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .errors import SettingsError
 
@@ -76,6 +77,12 @@ class Timing:
 
     def time_s(self, scan: float) -> float:
         return self.start_s + scan / self.rate_hz
+
+
+def within(times_s: np.ndarray, spans_s: ArrayLike) -> np.ndarray:
+    """Whether each time lies in any of some (start, end) spans."""
+    starts_s, ends_s = np.reshape(spans_s, (-1, 2)).T
+    return np.asarray(((times_s[:, None] >= starts_s) & (times_s[:, None] < ends_s)).any(axis=1))
 
 
 def wrap(rt1_s: np.ndarray, rt2_s: np.ndarray, period_s: float) -> tuple[np.ndarray, np.ndarray]:

@@ -2,11 +2,15 @@
 
 import hashlib
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from streamer.live.settings import PeakSettings
+from streamer.quantify.afresh import comparable
 from streamer.quantify.amounts import Amounts, Recovery, Results, RunReadings
+from streamer.quantify.targets import find_targets
 from streamer.quantify.windows import add_modelled_readings
 
 from ..store.readings import Stored
@@ -41,12 +45,44 @@ def written(results: Results) -> Written:
     return Written(rows_csv(results.rows), report, results.recoveries, digest)
 
 
+def _read_afresh(entry: RunReadings, folder: Path, detector: int) -> RunReadings:
+    """Of an earlier detector's runs, only those that others are measured against take part."""
+    if entry.detector >= detector:
+        return entry
+    if entry.sample_type != "standard" and not entry.is_first_qc:
+        return entry.model_copy(update={"is_checked": False})
+    try:
+        run = comparable(folder, detector, PeakSettings())
+    except FileNotFoundError:
+        # Its data have been deleted, so its own readings are the best there are.
+        return entry
+    stored = entry.readings.get("peak", {})
+    # Sought where they were found, since the spectra that chose them are not kept.
+    places = {
+        name: (each.rt1_s, each.rt2_s)
+        for name, each in stored.items()
+        if each.rt1_s is not None and each.rt2_s is not None
+    }
+    targets = [target for target in entry.targets if target.name in places]
+    found = find_targets(targets, places, run.peaks, None, run)
+    peaks = stored | {name: each for name, each in found.items() if each.volume is not None}
+    return entry.model_copy(update={"readings": entry.readings | {"peak": peaks}})
+
+
+def amounts_by(detector: int, entries: Sequence[RunReadings], folders: Sequence[Path]) -> Amounts:
+    """The series as it serves the runs of one detector. `folders` are the entries' own."""
+    return Amounts([_read_afresh(*each, detector) for each in zip(entries, folders, strict=True)])
+
+
 def changed_amounts(job: AmountsJob) -> list[tuple[Stored, Written]]:
     """The runs whose results have changed."""
     entries = [RunReadings.model_validate_json(each.entry) for each in job.stored]
     add_modelled_readings(entries, job.folders.__getitem__)
-    amounts = Amounts(entries)
-    results = ((each, written(amounts.results(number))) for number, each in enumerate(job.stored))
+    amounts = {each: amounts_by(each, entries, job.folders) for each in {entry.detector for entry in entries}}
+    results = (
+        (each, written(amounts[entries[number].detector].results(number)))
+        for number, each in enumerate(job.stored)
+    )
     return [(each, result) for each, result in results if result.digest != each.digest]
 
 

@@ -9,6 +9,7 @@ from streamer.align.aligner import EarlierRun, align
 from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
 from streamer.method import Method
+from streamer.quantify.afresh import comparable
 
 from ..store import Store
 from ..store.folders import Folders
@@ -50,13 +51,15 @@ def taken_detour(store: Store, folders: Folders, run: Run) -> list[Detour]:
     return [_detour(folders, earlier)] if earlier else []
 
 
-def _loaded(detours: Iterable[Detour]) -> Iterator[EarlierRun]:
+def _loaded(detours: Iterable[Detour], detector: int, method: Method) -> Iterator[EarlierRun]:
     for detour in detours:
         # Its data may be being replaced; the next one serves as well.
         with suppress(FileNotFoundError):
-            yield EarlierRun(detour.name, Chromatogram.load(detour.folder))
+            yield EarlierRun(detour.name, comparable(detour.folder, detector, method.live().peaks))
 
 
 def aligned(run: Chromatogram, reference: Chromatogram, method: Method, detours: list[Detour]) -> Alignment:
     targets_s = [(target.rt1_s, target.rt2_s) for target in method.targets]
-    return align(run, reference, method.alignment, targets_s=targets_s, through=_loaded(detours))
+    return align(
+        run, reference, method.alignment, targets_s=targets_s, through=_loaded(detours, run.detector, method)
+    )

@@ -11,6 +11,7 @@ from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
 from streamer.files import save_arrays
 from streamer.msp import msp_records
+from streamer.quantify.afresh import comparable
 from streamer.quantify.targets import Place, Reading, find_targets
 from streamer.quantify.windows import save_windows
 
@@ -59,8 +60,9 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
             settings if job.fits else settings.model_copy(update={"enabled": False}),
             partial(spread, job.scheduler),
         )
-        spectra = {} if compounds.spectra is None else {"spectra": compounds.spectra}
-        save_arrays(saved, table=compounds.table, **spectra)
+        table, kept = chromatogram.screened(compounds.table)
+        spectra = {} if compounds.spectra is None else {"spectra": compounds.spectra[kept]}
+        save_arrays(saved, table=table, **spectra)
     with np.load(saved) as arrays:
         return arrays["table"], arrays.get("spectra")
 
@@ -69,8 +71,9 @@ def resolve(job: ResolveJob) -> Resolved:
     run, method, chromatogram = job.run, job.run.header.method, Chromatogram.load(job.folder)
     table, spectra = _compounds(job, chromatogram)
     alignment, files = Alignment("there is no reference"), {}
-    reference = Chromatogram.load(job.reference_folder) if job.reference_folder else chromatogram
+    reference = chromatogram
     if job.reference_folder:
+        reference = comparable(job.reference_folder, chromatogram.detector, method.live().peaks)
         alignment = aligned(chromatogram, reference, method, job.detours)
     columns = placed_columns(table, chromatogram, method, alignment, run.reference_id == run.id)
     if spectra is not None and chromatogram.channels is not None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ from streamer.qc.alerts import Alert, SampleType, Unchecked
 from streamer.qc.assess import assess
 from streamer.qc.case import Case, Earlier, Norms
 from streamer.qc.rules.acquisition import is_whole
-from streamer.quantify.amounts import Amounts, RunReadings
+from streamer.quantify.afresh import comparable
+from streamer.quantify.amounts import Results, RunReadings
 from streamer.quantify.groups import group_rows
 from streamer.quantify.targets import expected_places, find_targets
 
@@ -20,7 +22,7 @@ from ..ingest.journal import JournalReader
 from ..store.readings import Stored
 from ..store.records import Run
 from ..store.tables import csv_bytes, plain
-from .amounts import Written, written
+from .amounts import Written, amounts_by, written
 from .columns import placed_columns
 from .detours import Detour, aligned
 
@@ -46,6 +48,8 @@ class VerdictJob:
     is_reference_by_chance: bool = False
     former_period_s: float | None = None
     detours: list[Detour] = field(default_factory=list)
+    reading_folders: dict[int, Path] = field(default_factory=dict)
+    """Of the runs in `readings`, by id."""
 
 
 @dataclass(frozen=True)
@@ -103,13 +107,23 @@ def _entry(job: VerdictJob, case: Case, others: list[RunReadings]) -> RunReading
         readings={"peak": readings},
         is_aligned=case.alignment.has_map,
         is_checked=job.sample_type == "qc" and is_recognised and is_whole(case) and not is_conditioning,
+        detector=run.detector,
     )
+
+
+def _amounts(
+    job: VerdictJob, earlier: list[RunReadings], entry: RunReadings, later: list[RunReadings]
+) -> Results:
+    folders = job.reading_folders | {job.run.id: job.folder}
+    in_order = [folders[run_id] for run_id in sorted(folders)]
+    return amounts_by(entry.detector, [*earlier, entry, *later], in_order).results(len(earlier))
 
 
 def _case(job: VerdictJob) -> Case:
     run, method = job.run, job.run.header.method
     assert run.ending and run.folding
     chromatogram = _chromatogram(job)
+    load = partial(comparable, detector=chromatogram.detector, settings=method.live().peaks)
     case = Case(
         chromatogram,
         job.sample_type,
@@ -119,7 +133,7 @@ def _case(job: VerdictJob) -> Case:
         cut_short=run.ending.reason if run.ending.status == "truncated" else None,
         missing_s=run.folding.missing_scans / chromatogram.timing.rate_hz,
         problems=run.ending.problems,
-        previous=Chromatogram.load(job.previous) if job.previous else None,
+        previous=load(job.previous) if job.previous else None,
         history=job.history,
         norms=job.norms,
         is_reference_by_chance=job.is_reference_by_chance,
@@ -128,12 +142,12 @@ def _case(job: VerdictJob) -> Case:
         expected_targets=[each.name for each in method.targets if job.known.get(each.name) != 0],
     )
     if job.reference:
-        case.reference = Chromatogram.load(job.reference)
+        case.reference = load(job.reference)
         case.alignment = aligned(chromatogram, case.reference, method, job.detours)
     if job.first_qc and job.first_qc == job.reference:
         case.first_qc, case.first_qc_alignment = case.reference, case.alignment
     elif job.first_qc:
-        case.first_qc = Chromatogram.load(job.first_qc)
+        case.first_qc = load(job.first_qc)
         case.first_qc_alignment = align(chromatogram, case.first_qc, type(method.alignment)())
     return case
 
@@ -146,13 +160,13 @@ def judge(job: VerdictJob) -> Judgement:
     ]
     later = [RunReadings.model_validate_json(each.entry) for each in job.readings if each.run_id > job.run.id]
     if entry := _entry(job, case, earlier) if method.targets else None:
-        case.recoveries = Amounts([*earlier, entry, *later]).results(len(earlier)).recoveries
+        case.recoveries = _amounts(job, earlier, entry, later).recoveries
     outcome, alignment = assess(case, job.run.folding.alerts), case.alignment
     is_reference = case.reference is None and outcome.may_be_reference
     drift, summary = alignment.drift._asdict() if alignment.drift else None, alignment.summary()
     if is_reference:
         drift, summary = (
-            {"rt1_s": 0.0, "rt2_s": 0.0, "matched": len(case.run.peaks)},
+            {"rt1_s": 0.0, "rt2_s": 0.0, "matched": outcome.metrics["peaks"]},
             summary | {"reason": None},
         )
     if case.reference:
@@ -162,7 +176,7 @@ def judge(job: VerdictJob) -> Judgement:
     is_aligned, targets = is_reference or alignment.has_map, None
     if entry:
         entry.is_first_qc, entry.is_aligned = is_first_qc, is_aligned
-        targets = written(Amounts([*earlier, entry, *later]).results(len(earlier)))
+        targets = written(_amounts(job, earlier, entry, later))
     groups = group_rows(method.groups, case.run, alignment, case.reference)
     for row in () if is_aligned else groups:
         row["flags"] = f"{row['flags']}|unaligned".lstrip("|")

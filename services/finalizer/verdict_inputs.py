@@ -35,10 +35,14 @@ def verdict_job(context: Context, run: Run) -> VerdictJob:
     known = context.samples.known_amounts(run)
     if known is None:
         known = entry.known if (entry := store.readings.get(run.id)) else {}
+    readings = store.readings.of_series(series.id, HISTORY_RUNS) if run.header.method.targets else []
     return VerdictJob(
         *own,
         known=known,
-        readings=store.readings.of_series(series.id, HISTORY_RUNS) if run.header.method.targets else [],
+        readings=readings,
+        reading_folders={
+            each.run_id: context.folders.attempt(each.run_id, each.attempt) for each in readings
+        },
         series_id=series.id,
         reference=context.judged_folder(run, series.reference_id),
         first_qc=context.judged_folder(run, series.first_qc_id) if has_first_qc else None,

@@ -1,8 +1,11 @@
 """Holding a running injection against its reference."""
 
-from streamer.chromatogram import Chromatogram
+from functools import partial
+
+from streamer.chromatogram import LIVE_DETECTOR
 from streamer.live.recorder import Recorder
 from streamer.qc.during.monitor import RunMonitor
+from streamer.quantify.afresh import comparable
 
 from ..context import Context
 from ..store.records import Run
@@ -47,13 +50,14 @@ class Watch:
         folder = context.judged_folder(run, series.reference_id) if series else None
         if series is None or folder is None or run.header.is_backlog:
             return None
-        reference = Chromatogram.load(folder)
+        method = run.header.method
+        load = partial(comparable, detector=LIVE_DETECTOR, settings=method.live().peaks)
+        reference = load(folder)
         sample_type = context.samples.sample_type(run)
         first_qc = None
         if sample_type == "qc" and series.first_qc_id is not None and series.first_qc_id < run.id:
             qc_folder = context.judged_folder(run, series.first_qc_id)
             assert qc_folder
-            first_qc = reference if qc_folder == folder else Chromatogram.load(qc_folder)
+            first_qc = reference if qc_folder == folder else load(qc_folder)
         history = context.store.runs.history(series.id, before=run.id)
-        method = run.header.method
         return RunMonitor(reference, method.qc, method.alignment, sample_type, first_qc, history)

@@ -142,6 +142,11 @@ def run_routes(engine: Engine) -> APIRouter:
             "columns": {key: values[offset : offset + limit] for key, values in whole.items()},
         }
 
+    @router.get("/api/runs/{instrument}/{run}/outlines/{index}")
+    def outline(found: Judged, index: int) -> dict[str, Any]:
+        """The `slices` that were integrated for a row of peaks.csv, counted from 0; null if none are kept."""
+        return views.outline(context, found, index)
+
     @router.get("/dashboard/{instrument}/{run}/image", include_in_schema=False)
     def image(found: Judged, difference: bool = False) -> dict[str, Any]:
         return views.image(context, found, difference)

@@ -130,6 +130,31 @@ def image(context: Context, run: Run, difference: bool) -> dict[str, Any]:
     return plain(facts) | _packed(pixels) | _axes(shown.timing, *pooling(shown))
 
 
+def outline(context: Context, run: Run, index: int) -> dict[str, Any]:
+    chromatogram = chromatogram_of(context, run)
+    if not 0 <= index < len(chromatogram.peaks):
+        raise InputError(f"{run.label} has no row {index}")
+    return {"slices": _slices(chromatogram, index)}
+
+
+def _slices(chromatogram: Chromatogram, index: int) -> list[dict[str, float]] | None:
+    """What was integrated in each modulation. A slice across the seam is two."""
+    if chromatogram.outlines is None:
+        return None
+    timing, peak = chromatogram.timing, chromatogram.peaks[index]
+    period_s = timing.period_s
+    edges_s = chromatogram.outlines[index].astype(float) + peak["rt1_s"] + peak["rt2_s"] - timing.origin_s
+    return [
+        {
+            "rt1_s": timing.origin_s + row * period_s,
+            "from_rt2_s": max(start_s - row * period_s, 0.0),
+            "to_rt2_s": min(end_s - row * period_s, period_s),
+        }
+        for start_s, end_s in edges_s[np.isfinite(edges_s).all(axis=1)].tolist()
+        for row in range(math.floor(start_s / period_s), math.ceil(end_s / period_s))
+    ]
+
+
 def peak_detail(context: Context, run: Run, is_compound: bool, index: int) -> dict[str, Any]:
     """The signal through one peak, along both dimensions, and its spectrum."""
     chromatogram = chromatogram_of(context, run)

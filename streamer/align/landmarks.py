@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from ..chromatogram import Chromatogram
 from ..jit import kernel
+from ..peaks import is_solvent
 from ..timing import Timing, shortest
 
 RIVALS = 8
@@ -43,7 +44,7 @@ def ranked(run: Chromatogram, until_s: float = math.inf) -> np.ndarray:
     landmarks over the run, and passes over solvent and bleed that another program has cut into rows.
     """
     peaks = run.peaks
-    measured = np.isfinite(peaks["rt1_s"] + peaks["rt2_s"] + peaks["volume"])
+    measured = np.isfinite(peaks["rt1_s"] + peaks["rt2_s"] + peaks["volume"]) & ~is_solvent(peaks)
     usable = np.flatnonzero(measured & (peaks["volume"] > 0) & (peaks["rt1_s"] <= until_s))
     by_volume = usable[np.argsort(-peaks["volume"][usable], kind="stable")]
     candidates = peaks[by_volume[:MOST_CANDIDATES]]

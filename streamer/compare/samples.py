@@ -8,6 +8,7 @@ from scipy import sparse
 from ..align.alignment import Alignment
 from ..align.landmarks import places
 from ..chromatogram import Chromatogram
+from ..peaks import is_solvent
 from ..timing import wrap
 
 IONS_KEPT = 40
@@ -60,7 +61,7 @@ def aligned_sample(
     """`resolved` are the compounds and their spectra, else the peaks serve. All runs have the `channels`."""
     compounds, spectra = resolved or (run.peaks, run.spectra)
     usable = np.isfinite(compounds["rt1_s"] + compounds["rt2_s"] + compounds["volume"])
-    usable &= compounds["volume"] > 0
+    usable &= (compounds["volume"] > 0) & ~is_solvent(compounds)
     compounds = compounds[usable]
     names = None if run.names is None else run.names[usable]
     at_s = compounds["rt1_s"], compounds["rt2_s"]
@@ -77,7 +78,7 @@ def aligned_sample(
     if channels is not None and run.channels is not None and spectra is not None:
         columns = np.abs(run.channels - channels[:, None]).argmin(axis=1)
         ions = largest(np.nan_to_num(spectra[usable][:, columns]), IONS_KEPT)
-    run = replace(run, spectra=None)
+    run = replace(run.masked(), spectra=None)
     if alignment.mapping:
         alignment = replace(alignment, mapping=replace(alignment.mapping, run=run))
     return Sample(name, run, alignment, compounds, np.column_stack(at_s), widths_s, ions, names)

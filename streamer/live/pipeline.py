@@ -12,7 +12,7 @@ import numpy as np
 
 from ..jit import inner_kernel, kernel
 from ..peaks import FWHM_PER_SIGMA, OUTLINE_ROWS, PEAK_DTYPE, Flag
-from ..timing import EDGE, Timing
+from ..timing import EDGE, Timing, within
 from . import channels as multichannel
 from .background import Scene, advance_scene, scans_behind
 from .baseline import KEPT_ROWS, Baseline, advance_baseline
@@ -23,6 +23,7 @@ from .measure import FOOTPRINT_DTYPE
 from .noise import Noise
 from .orthogonal import OrthogonalCorrection
 from .settings import SignalSettings
+from .solvent import SolventFront
 from .tape import write
 
 BATCH_ROWS = 32
@@ -135,6 +136,8 @@ class Pipeline:
         self._orthogonal = None
         if settings.baseline.orthogonal:
             self._orthogonal = OrthogonalCorrection(grid.stride, channel_count, self._batch)
+        self.solvent = SolventFront(timing)
+        self._leave_out_s = settings.peaks.leave_out_s
         self._scans = self._steps = self._rows = 0
 
     def push(self, scans: np.ndarray) -> Iterator[Progress]:
@@ -180,7 +183,8 @@ class Pipeline:
         rate_hz = self.timing.rate_hz
         clock = rate_hz, self.timing.origin_s
         count = advance(self._stages, self._grid, (self._steps, steps), self._scans, clock, self._outputs)
-        found, peaks, spectra = (each[:count] for each in self._outputs)
+        self.solvent.advance(self._baseline, steps, self._scans)
+        found, peaks, spectra = self._reported(count)
         image = np.empty((rows - self._rows if self._images else 0, self.timing.points), np.float32)
         knots = self._baseline.knots[:0]
         if len(image):
@@ -194,6 +198,19 @@ class Pipeline:
         return Progress(
             peaks.copy(), spectra / np.float32(rate_hz), outlines, image, knots["level"], knots["noise"]
         )
+
+    def _reported(self, count: int) -> list[np.ndarray]:
+        """The outputs, with the solvent flagged and without what the method leaves out."""
+        outputs = [each[:count] for each in self._outputs]
+        found, peaks, _ = outputs
+        spans_s = self.solvent.spans_s
+        if count and len(spans_s):
+            apexes_s = self.timing.start_s + found["apex"] / self.timing.rate_hz
+            peaks["flags"][within(apexes_s, spans_s)] |= Flag.SOLVENT
+        if not self._leave_out_s:
+            return outputs
+        kept = ~within(peaks["rt1_s"] + peaks["rt2_s"], self._leave_out_s)
+        return [each[kept] for each in outputs]
 
     def _outlines_s(self, found: np.ndarray, peaks: np.ndarray) -> np.ndarray:
         if not self._images or not len(found):

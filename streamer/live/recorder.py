@@ -20,6 +20,7 @@ class Recorder:
     ) -> None:
         self.timing, self.channels, self.scans = timing, channels, 0
         self._folder = folder
+        self._left_out_s = np.array(settings.peaks.leave_out_s, float).reshape(-1, 2)
         self.modulations, self.noise = 0, 0.0
         """The image's rows so far, and the noise in the last."""
         count = 1 if channels is None else len(channels)
@@ -55,6 +56,8 @@ class Recorder:
             baseline=self._baseline[0],
             noise=self._noise[0],
             outlines=self._outlines[0][order],
+            solvent_s=self._pipeline.solvent.spans_s,
+            left_out_s=self._left_out_s,
         )
 
     def finish(self) -> Chromatogram:

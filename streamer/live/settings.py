@@ -3,7 +3,7 @@
 from importlib.util import find_spec
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ..settings import Location, Settings
 
@@ -35,6 +35,16 @@ class SmoothingSettings(Settings):
 class PeakSettings(Settings):
     method: Literal["two-step", "watershed"] = "two-step"
     min_snr: float = Field(default=5.0, ge=3)
+    leave_out_s: tuple[tuple[float, float], ...] = ()
+    """Times in the run, each from and to, in which nothing is reported or counted."""
+
+    @field_validator("leave_out_s")
+    @classmethod
+    def _check_order(cls, windows_s: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+        for start_s, end_s in windows_s:
+            if start_s >= end_s:
+                raise ValueError(f"the window [{start_s:g}, {end_s:g}] must end after it starts")
+        return windows_s
 
 
 class SignalSettings(Settings):
@@ -58,7 +68,7 @@ class SignalSettings(Settings):
         """As much of it as can be done while scans arrive."""
         return SignalSettings(
             baseline=BaselineSettings(orthogonal=self.baseline.orthogonal),
-            peaks=PeakSettings(min_snr=self.peaks.min_snr),
+            peaks=PeakSettings(min_snr=self.peaks.min_snr, leave_out_s=self.peaks.leave_out_s),
         )
 
     def check_available(self) -> None:

@@ -49,12 +49,16 @@ def _apex_spectra(run: Chromatogram, rows: Iterator[np.ndarray]) -> np.ndarray:
 
 
 def reprocess(live: Chromatogram, chunks: Chunks, settings: SignalSettings) -> Chromatogram:
-    """Replace a chromatogram in its folder. It keeps the live baseline levels, which QC compares."""
+    """Replace a chromatogram in its folder. It keeps the live baseline levels and solvent front."""
     scans = _scan_source(live, chunks, settings)
-    run = replace(record(live.folder, scans(), live.timing, live.channels, settings), baseline=live.baseline)
+    run = record(live.folder, scans(), live.timing, live.channels, settings)
+    run = replace(run, baseline=live.baseline, solvent_s=live.solvent_s)
     if settings.peaks.method == "watershed":
-        run = replace(run, peaks=watershed_peaks(run, settings.peaks.min_snr), outlines=None)
+        peaks, _ = run.screened(watershed_peaks(run, settings.peaks.min_snr))
+        run = replace(run, peaks=peaks, outlines=None)
         if run.channels is not None:
             run = replace(run, spectra=_apex_spectra(run, _rows(run, scans, settings)))
+    else:
+        run = replace(run, peaks=run.screened(run.peaks)[0])
     run.save()
     return run

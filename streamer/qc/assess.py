@@ -33,6 +33,7 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     """`known_alerts` are those that were raised while the run was folded."""
     settings, run = case.settings, case.run
     case.metrics = own_metrics(run)
+    case.norms = _for_detector(case)
     if case.reference:
         case.reference_metrics = own_metrics(case.reference)
         case.metrics |= compared_metrics(run, case.reference, case.alignment)
@@ -58,7 +59,7 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     is_sound = not (
         is_conditioning or case.cut_short or raised & UNFIT_FOR_REFERENCE or verdict_of(faults) == "fail"
     )
-    is_usable = is_sound and case.sample_type != "blank" and len(run.peaks) >= MIN_REFERENCE_PEAKS
+    is_usable = is_sound and case.sample_type != "blank" and case.metrics["peaks"] >= MIN_REFERENCE_PEAKS
     may_be_first_qc = is_usable and case.sample_type == "qc"
     norms = _learn(case, may_be_first_qc, passed=is_sound and not alerts)
     cleared = {"unreadable", *outcomes} - raised
@@ -78,10 +79,21 @@ def assess(case: Case, known_alerts: Iterable[Alert] = ()) -> Assessment:
     )
 
 
+def _for_detector(case: Case) -> Norms:
+    """Profiles list the first QC run's peaks in order, so those of another detector are learnt again."""
+    norms = case.norms
+    if case.first_qc is None or case.first_qc.detector == norms.detector:
+        return norms
+    zeros = [0.0] * len(outlier.profile_peaks(case.first_qc))
+    profiles = dict.fromkeys(list(norms.profiles)[:1], zeros)
+    return norms.model_copy(update={"profiles": profiles, "detector": case.first_qc.detector})
+
+
 def _learn(case: Case, may_be_first_qc: bool, passed: bool) -> Norms:
     norms, needed = case.norms.model_copy(deep=True), case.settings.baseline_runs
     if may_be_first_qc and case.first_qc is None:
         norms.profiles = {case.started_at: [0.0] * len(outlier.profile_peaks(case.run))}
+        norms.detector = case.run.detector
     elif passed and case.first_qc and case.first_qc_alignment.drift and len(norms.profiles) < needed:
         row = outlier.profile(case.run, case.first_qc, case.first_qc_alignment).tolist()
         norms.profiles[case.started_at] = [value if math.isfinite(value) else None for value in row]

@@ -32,6 +32,8 @@ class Norms(BaseModel):
     charts: dict[str, ChartLimits] = Field(default_factory=dict)
     profiles: dict[str, list[float | None]] = Field(default_factory=dict)
     """Of the baseline period's QC runs, by their start."""
+    detector: int = 1
+    """That of the peaks in the profiles."""
 
 
 @dataclass

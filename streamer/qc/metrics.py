@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..align.alignment import Alignment
 from ..chromatogram import Chromatogram
-from ..peaks import Flag
+from ..peaks import Flag, analytes
 from .dead_signal import dead_times_s
 
 Metrics = dict[str, float]
@@ -56,7 +56,7 @@ def _unmodulated_volume(run: Chromatogram) -> float:
 
 
 def own_metrics(run: Chromatogram) -> Metrics:
-    peaks = run.peaks
+    peaks = analytes(run.peaks)
     late = peaks[peaks["rt1_s"] > run.timing.time_s(SOLVENT_SHARE * run.scans)]
     # A detector's ceiling is one level for all peaks, so a flat top far below the tallest is something else.
     clipped = (late["flags"] & Flag.SATURATED > 0) & (late["height"] > 0.3 * late["height"].max(initial=0))
@@ -64,6 +64,7 @@ def own_metrics(run: Chromatogram) -> Metrics:
     strong = peaks[~(peaks["snr"] <= SHAPE_SNR)]
     return {
         "peaks": len(peaks),
+        "solvent_peaks": len(run.peaks) - len(peaks),
         "solid_peaks": int(np.sum(~(late["snr"] < SOLID_SNR))),
         "total_volume": float(peaks["volume"].sum()),
         "volume_after_solvent": float(late["volume"].sum()),

@@ -37,6 +37,8 @@ class RunReadings(BaseModel):
     is_first_qc: bool = Field(default=False, alias="is_anchor")
     """The alias is its name in the store."""
     has_windows: bool = False
+    detector: int = 1
+    """That of the peaks that were read."""
 
     def reading(self, source: Source, name: str) -> Reading | None:
         return self.readings.get(source, {}).get(name)

@@ -12,6 +12,7 @@ import numpy as np
 from ..align.alignment import Alignment
 from ..align.warp import warped_rows
 from ..chromatogram import Chromatogram
+from ..peaks import analytes
 from ..timing import Timing
 from .settings import Group
 
@@ -53,18 +54,19 @@ def _volumes(
     """Each pixel's volume along the reference's trace, in blocks. A peak table has only its peaks to give."""
     timing = reference.timing
     if run.modulations and reference.modulations:
-        for block in warped_rows(run, alignment, reference):
+        for block in warped_rows(run.masked(), alignment, reference):
             yield block.ravel().astype(float) * timing.pixel_s
         return
-    places = run.peaks["rt1_s"], run.peaks["rt2_s"]
+    peaks = analytes(run.peaks)
+    places = peaks["rt1_s"], peaks["rt2_s"]
     rt1_s, rt2_s = alignment.to_reference(*places) if alignment.has_map else places
     pixels = (
         np.rint((rt1_s - timing.origin_s) / timing.period_s) * timing.points + rt2_s / timing.pixel_s + 0.5
     )
     count = TABLE_ROWS_PER_BLOCK * timing.points
     for first in range(0, rows * timing.points, count):
-        here = (pixels >= first) & (pixels < first + count) & np.isfinite(run.peaks["volume"])
-        yield np.bincount((pixels[here] - first).astype(int), run.peaks["volume"][here], count).astype(float)
+        here = (pixels >= first) & (pixels < first + count) & np.isfinite(peaks["volume"])
+        yield np.bincount((pixels[here] - first).astype(int), peaks["volume"][here], count).astype(float)
 
 
 def _span_s(run: Chromatogram) -> np.ndarray:

@@ -23,6 +23,8 @@ const COLUMNS = {
   quality: ["Quality"],
 };
 
+export const isSolvent = (row) => Boolean(row.flags?.includes("solvent"));
+
 export async function loadRows(route) {
   const rows = [];
   for (let total = 1; rows.length < total; ) {
@@ -42,7 +44,7 @@ export class PeakTable {
 
   setRows(rows) {
     const { key, direction } = this;
-    const order = (a, b) => (a[key] == null) - (b[key] == null) || direction * (a[key] > b[key] ? 1 : a[key] < b[key] ? -1 : 0);
+    const order = (a, b) => isSolvent(a) - isSolvent(b) || (a[key] == null) - (b[key] == null) || direction * (a[key] > b[key] ? 1 : a[key] < b[key] ? -1 : 0);
     this.rows = [...rows].sort(order);
     this.turnTo(0);
   }

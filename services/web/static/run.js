@@ -2,7 +2,7 @@
 
 import { alertItem, chooseReference } from "./instrument.js";
 import { MethodEditor } from "./method.js";
-import { PeakDetail, PeakTable, loadRows } from "./peaks.js";
+import { PeakDetail, PeakTable, isSolvent, loadRows } from "./peaks.js";
 import { Picture, dots, unpack } from "./plots.js";
 import { button, choice, count, empty, facts, fill, fixed, h, link, oneAtATime, panel, path, percent, request, short, table } from "./ui.js";
 import { driftFact, uncheckedItems, verdictBadge } from "./verdict.js";
@@ -13,7 +13,7 @@ const VIEWS = { peaks: "Peaks", bare: "Image only", drift: "Drift arrows", diffe
 
 // From the reference's place towards this run's, enlarged until it can be seen.
 function driftArrows(rows, { period_s, rt1_s, end_s }) {
-  const largest = rows.filter((row) => row.rt1_aligned_s != null).sort((a, b) => b.volume - a.volume).slice(0, ARROWS);
+  const largest = rows.filter((row) => row.rt1_aligned_s != null && !isSolvent(row)).sort((a, b) => b.volume - a.volume).slice(0, ARROWS);
   const shifts = largest.map((row) => {
     const turns = Math.round((row.rt2_s - row.rt2_aligned_s) / period_s);
     return [row.rt1_s - row.rt1_aligned_s + turns * period_s, row.rt2_s - row.rt2_aligned_s - turns * period_s];
@@ -25,6 +25,24 @@ function driftArrows(rows, { period_s, rt1_s, end_s }) {
   const marker = { symbol: "arrow", angleref: "previous", size: x.map((_, n) => (n % 3 === 1 ? 9 : 0)), color: "white", opacity: 1 };
   const note = largest.length ? `From the reference to this run, drawn ${factor} times as long` : "This run does not match a reference";
   return [{ x, y, marker, mode: "lines+markers", line: { color: "white", width: 1.3 }, hoverinfo: "skip" }, note];
+}
+
+// The edge of what was integrated. A modulation is drawn centred on its start, and neighbours share no line.
+function outlineTrace(slices, { period_s }) {
+  const [x, y] = [[], []];
+  const line = (x0, y0, x1, y1) => {
+    x.push(x0 / 60, x1 / 60, null);
+    y.push(y0, y1, null);
+  };
+  for (const { rt1_s, from_rt2_s, to_rt2_s } of slices) {
+    for (const rt2_s of [from_rt2_s, to_rt2_s]) if (rt2_s > 0 && rt2_s < period_s) line(rt1_s - period_s / 2, rt2_s, rt1_s + period_s / 2, rt2_s);
+    for (const side of [-period_s / 2, period_s / 2]) {
+      const beside = slices.find((each) => Math.abs(each.rt1_s - rt1_s - 2 * side) < period_s / 2 && each.from_rt2_s < to_rt2_s && each.to_rt2_s > from_rt2_s);
+      const bare = beside ? [[from_rt2_s, beside.from_rt2_s], [beside.to_rt2_s, to_rt2_s]] : [[from_rt2_s, to_rt2_s]];
+      for (const [low, high] of bare) if (low < high) line(rt1_s + side, low, rt1_s + side, high);
+    }
+  }
+  return { name: "outline", x, y, mode: "lines", line: { color: "white", width: 1.5 }, hoverinfo: "skip" };
 }
 
 function resultTable(title, entries) {
@@ -138,6 +156,7 @@ export class RunPage {
     }
     if (view === "drift") [overlays[0], note] = driftArrows(rows, image);
     if (chosen && view !== "difference") overlays.push(dots([chosen.rt1_s], [chosen.rt2_s], { symbol: "circle-open", size: 18, color: "white", line: { width: 2.5 } }));
+    if (chosen?.slices && view !== "difference") overlays.push(outlineTrace(chosen.slices, image));
     const caption = { text: note, xref: "paper", yref: "paper", x: 0.01, y: 0.99, showarrow: false, bgcolor: "#ffffffdd", borderpad: 3 };
     await this.picture.show(image, [...overlays, ...this.editor.overlays()], note ? [caption] : []);
   }
@@ -164,7 +183,12 @@ export class RunPage {
     this.targetButton.disabled = false;
     this.table.reveal(row);
     this.redraw();
-    return this.detail.show(row, `dashboard/${this.route}/${this.kind}`);
+    return Promise.all([this.detail.show(row, `dashboard/${this.route}/${this.kind}`), this.kind === "peaks" && this.loadOutline(row)]);
+  }
+
+  async loadOutline(row) {
+    row.slices = (await request(`api/runs/${this.route}/outlines/${row.index}`)).slices;
+    await this.redraw();
   }
 
   async makeTarget() {

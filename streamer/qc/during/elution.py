@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import grey_opening
 
 from ...chromatogram import Chromatogram
+from ...peaks import analytes
 from ..alerts import Alert, SampleType
 from ..metrics import SOLID_SNR, SOLVENT_SHARE
 from ..settings import MissedInjection
@@ -33,7 +34,7 @@ HUMP_SHARE = 0.05
 
 
 def _solid(peaks: np.ndarray) -> np.ndarray:
-    return peaks[~(peaks["snr"] < SOLID_SNR)]
+    return analytes(peaks[~(peaks["snr"] < SOLID_SNR)])
 
 
 def _between(peaks: np.ndarray, start_s: float, end_s: float) -> np.ndarray:
@@ -105,7 +106,7 @@ class Elution:
         if self._sample_type == "blank" or not len(due):
             return None
         is_qc = self._sample_type == "qc"
-        peaks = _between(run.peaks, self._after_solvent_s, at_s)
+        peaks = _between(analytes(run.peaks), self._after_solvent_s, at_s)
         count = len(_solid(peaks))
         percent = 100 * peaks["volume"].sum() / due["volume"].sum()
         if percent >= rule.percent or count > (QC_PEAK_SHARE if is_qc else SAMPLE_PEAK_SHARE) * len(due):

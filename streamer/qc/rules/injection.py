@@ -1,5 +1,6 @@
 """Whether a sample went in and was modulated: `missed_injection` and `modulation`."""
 
+from ...peaks import analytes
 from ..alerts import Alert, Unchecked
 from ..case import Case
 from ..metrics import SOLVENT_SHARE
@@ -46,10 +47,10 @@ def missed_injection(case: Case) -> Outcome:
     if case.reference is None:
         if count:
             return CLEAR
-        if case.metrics["peaks"] >= 5 or case.is_provisional:
+        if len(case.run.peaks) >= 5 or case.is_provisional:
             return Unchecked("missed_injection", NO_REFERENCE)
         return Alert("missed_injection", "fail" if is_known else "warn", f"The run has no peaks. {hint}")
-    timing, peaks = case.run.timing, case.reference.peaks
+    timing, peaks = case.run.timing, analytes(case.reference.peaks)
     span_s = (
         timing.time_s(SOLVENT_SHARE * case.run.scans),
         timing.time_s(case.run.scans) - 8 * timing.period_s,

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...peaks import analytes
 from ...quantify.amounts import Recovery
 from ...quantify.places import peaks_at
 from .. import outlier as pca
@@ -24,7 +25,7 @@ def carryover(case: Case) -> Outcome:
         return None
     if case.previous is None:
         return Unchecked("carryover", "the series has no earlier injection with peaks")
-    before, rule = case.previous.peaks, case.settings.carryover
+    before, rule = analytes(case.previous.peaks), case.settings.carryover
     before = before[before["rt1_s"] > case.run.timing.time_s(SOLVENT_SHARE * case.run.scans)]
     if not case.is_table:
         before = before[before["rt1_s"] < case.run.timing.time_s(case.run.scans)]
