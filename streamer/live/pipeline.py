@@ -201,7 +201,7 @@ class Pipeline:
 
     def _reported(self, count: int) -> list[np.ndarray]:
         """The outputs, with the solvent flagged and without what the method leaves out."""
-        outputs = [each[:count] for each in self._outputs]
+        outputs: list[np.ndarray] = [each[:count] for each in self._outputs]
         found, peaks, _ = outputs
         spans_s = self.solvent.spans_s
         if count and len(spans_s):

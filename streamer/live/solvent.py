@@ -70,7 +70,7 @@ class SolventFront:
 
     def _take(self, values: np.ndarray) -> None:
         values = np.sort(values[np.isfinite(values)])
-        self._is_on = self._is_on or np.count_nonzero(values) > 0.75 * len(values)
+        self._is_on = self._is_on or int(np.count_nonzero(values)) > 0.75 * len(values)
         is_known = self._is_on and len(values) > 0
         self._levels.append(float(values[len(values) // 4]) if is_known else math.nan)
         self._tops.append(float(values[-1] - values[len(values) // 4]) if len(values) else math.nan)

@@ -7,6 +7,7 @@ import time
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
 from harness import SMALL, RawFeed, eventually, serving, table
 from playwright.sync_api import expect, sync_playwright
@@ -107,6 +108,11 @@ def test_a_runs_table_is_tied_to_its_picture(page, served):
     click_at(page, float(faint["rt1_s"]), float(faint["rt2_s"]))
     expect(page.locator("tr[aria-selected=true]")).to_contain_text(f"{float(faint['rt2_s']):.3f}")
     expect(page.get_by_text("Along the second dimension")).to_be_visible()
+    eventually(
+        lambda: page.evaluate("document.querySelector('.image').data.some((t) => t.name === 'outline')")
+    )
+    for index in np.argsort([-abs(float(row["rt2_s"]) - 2) for row in peaks])[:10].tolist():
+        assert_outline_holds(served.get(f"/api/runs/gc1/08_qc/outlines/{index}")["slices"], peaks[index])
     shoot(page, "run", whole=True)
     for view, caption in (("drift", "times as long"), ("difference", "minus the reference")):
         page.get_by_label("View").select_option(view)
@@ -115,6 +121,12 @@ def test_a_runs_table_is_tied_to_its_picture(page, served):
     with page.expect_download() as download:
         page.get_by_role("link", name="peaks.csv").click()
     assert Path(download.value.path()).read_bytes() == (served.out / "runs/gc1/08_qc/peaks.csv").read_bytes()
+
+
+def assert_outline_holds(slices, peak):
+    assert all(0 <= each["from_rt2_s"] < each["to_rt2_s"] <= 4 for each in slices)
+    near = [each for each in slices if abs(each["rt1_s"] - float(peak["rt1_s"])) <= 4]
+    assert any(each["from_rt2_s"] <= float(peak["rt2_s"]) <= each["to_rt2_s"] for each in near)
 
 
 def click_at(page, rt1_s, rt2_s):
