@@ -58,7 +58,10 @@ def unmatched(**changes):
 
 
 def gappy_norms(case):
-    return Norms(profiles={str(n): [None] * len(profile_peaks(case.first_qc)) for n in range(10)})
+    return Norms(
+        detector=case.first_qc.detector,
+        profiles={str(n): [None] * len(profile_peaks(case.first_qc)) for n in range(10)},
+    )
 
 
 MISSING = [

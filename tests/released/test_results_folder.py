@@ -59,7 +59,11 @@ def assert_files_kept(old):
 
 def assert_amounts_from_the_old_calibration(old, run):
     standard = old.answers[f"/api/runs/{INSTRUMENT}/std_3"]
-    assert_kept(standard["calibration"], run["calibration"], "calibration")
+    for name, line in standard["calibration"].items():
+        # The same standards, measured again by today's detector.
+        again = run["calibration"][name]
+        assert [each["run"] for each in again["residuals"]] == [each["run"] for each in line["residuals"]]
+        assert again["slope"] == pytest.approx(line["slope"], rel=0.02)
     amounts = {target["name"]: target["amount"] for target in run["targets"]}
     assert amounts == pytest.approx(dict.fromkeys(TARGETS, TRUE_AMOUNTS[run["run"]]), rel=AMOUNT_TOLERANCE)
 
