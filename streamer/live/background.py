@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
-from .morphology import copy, dilate, erode, lesser, lower_to, raise_to
+from .morphology import copy, dilate, erode, lesser, lower_to, packed, raise_to, unpacked
 from .tape import at
 
 BLUR_PERIODS = 0.004
@@ -31,7 +31,7 @@ UNSEEN_ROWS = STREAK_ROWS // 2
 KEPT_ROWS = STREAK_ROWS + 6
 """How many modulations the detector looks back."""
 SPARE_ROWS = 32
-VECTOR = 32
+VECTOR = 64
 """The processor compares so many values in one go. A shorter rest takes it as long as hundreds."""
 
 
@@ -49,7 +49,7 @@ class Scene(NamedTuple):
     narrow: np.ndarray
     """The smoothed signal, less what is broad."""
     widened: np.ndarray
-    """That, dilated by the play."""
+    """That, dilated by the play. It is `packed`, like the next."""
     streaks: np.ndarray
     """The opening of that. It may still rise in the last `STREAK_ROWS` modulations."""
     net: np.ndarray
@@ -66,7 +66,7 @@ class Scene(NamedTuple):
         play = max(round(PLAY_PERIODS * stride), 1)
         lags = fan(stride, STREAK_SLOPES_PERIODS, SLOPE_STEP_PLAYS * play, STREAK_ROWS)
         row = math.ceil(stride) + 2 * play + VECTOR
-        layers = np.zeros((4, (KEPT_ROWS + SPARE_ROWS) * row), np.float32)
+        size = (KEPT_ROWS + SPARE_ROWS) * row
         return cls(
             stride=stride,
             first=np.array([-KEPT_ROWS * row]),
@@ -75,13 +75,13 @@ class Scene(NamedTuple):
             broad_reach=max(round(BROAD_PERIODS * stride / 2), 4),
             play=play,
             lags=lags,
-            narrow=layers[0],
-            widened=layers[1],
-            streaks=layers[2],
-            net=layers[3],
-            lines=np.zeros((len(lags), row + 2 * np.ptp(lags[:, -1]) + VECTOR), np.float32),
+            narrow=np.zeros(size, np.float32),
+            widened=np.zeros(size, np.uint16),
+            streaks=np.zeros(size, np.uint16),
+            net=np.zeros(size, np.float32),
+            lines=np.zeros((len(lags), row + 2 * np.ptp(lags[:, -1]) + VECTOR), np.uint16),
             spare=np.zeros((2, 2, 3 * row + 64)),
-            spare_single=np.zeros((2, 2 * row), np.float32),
+            spare_single=np.zeros((3, 2 * row), np.float32),
         )
 
 
@@ -103,13 +103,20 @@ def scans_behind(scene: Scene) -> int:
 
 
 @inner_kernel
+def _shift(layer: np.ndarray, dropped: int, kept: int) -> None:
+    copy(layer[:kept], layer[dropped:])
+    layer[kept:] = 0
+
+
+@inner_kernel
 def _make_room(scene: Scene, first: int) -> None:
     row = len(scene.net) // (KEPT_ROWS + SPARE_ROWS)
     if first - scene.first[0] + 2 * row > len(scene.net):
         dropped = first - scene.first[0] - KEPT_ROWS * row
-        for layer in (scene.narrow, scene.widened, scene.streaks, scene.net):
-            copy(layer[: KEPT_ROWS * row], layer[dropped:])
-            layer[KEPT_ROWS * row :] = 0
+        _shift(scene.narrow, dropped, KEPT_ROWS * row)
+        _shift(scene.widened, dropped, KEPT_ROWS * row)
+        _shift(scene.streaks, dropped, KEPT_ROWS * row)
+        _shift(scene.net, dropped, KEPT_ROWS * row)
         scene.first[0] += dropped
 
 
@@ -194,10 +201,14 @@ def advance_scene(scene: Scene, raw: np.ndarray, first: int, end: int, scans: in
     play = scene.play
     first -= scene.first[0] + play
     end -= scene.first[0] + play
-    dilate(scene.narrow[first - play : end + play], scene.spare_single, scene.widened[first:end])
+    widest = scene.spare_single[2][: end - first]
+    dilate(scene.narrow[first - play : end + play], scene.spare_single, widest)
+    widened = scene.widened[first:]
+    for i in range(len(widest)):
+        widened[i] = packed(widest[i])
     start = -scene.first[0]
     if first < start:
-        scene.widened[start - int(UNSEEN_ROWS * scene.stride) : min(start, end)] = np.inf
+        scene.widened[start - int(UNSEEN_ROWS * scene.stride) : min(start, end)] = packed(np.inf)
     _open_along_slopes(scene, first, end)
 
     # The erosion undoes the widening.
@@ -208,4 +219,4 @@ def advance_scene(scene: Scene, raw: np.ndarray, first: int, end: int, scans: in
     here = scene.streaks[first:]
     after = scene.streaks[first + play :]
     for i in range(len(net)):
-        net[i] = narrow[i] - lesser(here[i], lesser(before[i], after[i]))
+        net[i] = narrow[i] - unpacked(lesser(here[i], lesser(before[i], after[i])))

@@ -10,6 +10,7 @@ from .background import Scene, fan
 from .basin import Basin, fill
 from .maxima import USUAL_SKEW_PERIODS, Terrain, bond_of, highest_around
 from .measure import REACH_ROWS, SLICE_DTYPE, foot_of, measure
+from .morphology import unpacked
 
 AHEAD_ROWS = 11
 """Modulations that must have followed an apex. Raising it delays every peak."""
@@ -20,10 +21,10 @@ LASTING_SLOPES_PERIODS = (-0.04, 0.024)
 LASTING_STEP_PLAYS = 0.5
 JITTER_SCANS = 1.5
 """How far a streak may jump from one modulation to the next. Lowering it reports peaks along its flanks."""
-LUMP_SIGMA1 = 1.3
-LUMP_SHARE = 0.2
-"""On a streak or ridge, a peak may be so many modulations wide, and this much more for each time that it is as
-high as the streak. Raising either reports the streak's slow swellings."""
+LUMP_SIGMA1 = 1.25
+LUMP_SHARE = 0.15
+"""On a streak or ridge, a peak may be so many modulations wide, and this much more for each time that it is
+as high as the streak. Raising either reports the streak's slow swellings."""
 WIDEST_PERIODS = 0.06
 """The largest sigma in the second dimension. Raising it reports the crests of waves in the baseline."""
 BLURRED_HEIGHT = 0.75
@@ -54,7 +55,7 @@ def _lasts(detector: Detector, scene: Scene, place: int, level: float, run_end: 
         for step in (-1, 1):
             for row in range(1, AHEAD_ROWS):
                 other = place + step * detector.lags[slope, row]
-                if scene.widened[other] < level and other < run_end:
+                if unpacked(scene.widened[other]) < level and other < run_end:
                     break
                 length += 1
         if length >= AHEAD_ROWS:

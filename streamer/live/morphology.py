@@ -4,19 +4,32 @@ An erosion followed by a dilation is an opening: it keeps all that a window fits
 narrower. No result moves by more than the signal does, and none depends on anything outside the window.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..jit import inner_kernel
 
 
 @inner_kernel
-def lesser(one: float, other: float) -> float:
+def packed(level: float) -> np.uint16:
+    """A level that is not negative, to 0.2 % in 16 bits. They keep its order, and compare twice as fast."""
+    return np.uint16((np.float32(level).view(np.uint32) + np.uint32(1 << 14)) >> np.uint32(15))
+
+
+@inner_kernel
+def unpacked(bits: int) -> np.float32:
+    return np.uint32(np.uint32(bits) << np.uint32(15)).view(np.float32)
+
+
+@inner_kernel
+def lesser(one: Any, other: Any) -> Any:
     """One instruction, where `min` takes several to care for NaN."""
     return one if one < other else other
 
 
 @inner_kernel
-def greater(one: float, other: float) -> float:
+def greater(one: Any, other: Any) -> Any:
     return one if one > other else other
 
 

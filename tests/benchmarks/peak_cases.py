@@ -1,7 +1,7 @@
 """Runs with truth for the peak detector: random simulated ones, and real ones with known peaks added."""
 
 import numpy as np
-from shared_data import SHARED
+from shared_data import SHARED, scorer
 
 from streamer import LiveRun
 from streamer.formats import ReadOptions, open_run
@@ -17,6 +17,9 @@ REAL_RUNS = {
     "ms_pair/Test_target_chromatogram.cdf": (8.071795, None),
     "heavy_background/1testdata.csv": (4.0, 25.25),
     "heavy_background/7Unknown.csv": (4.0, 25.25),
+    "cultures/BcoAd5.csv": (5.0, 20.0),
+    "cultures/MylAd5.csv": (5.0, 20.0),
+    "tea_lcxlc/tea_tic.csv": (60.0, None),
     "no_peaks/Example.csv": (3.0, None),
     "ten_days/day00.csv": (3.0, 100.0),
 }
@@ -57,7 +60,7 @@ def random_design(seed, kind):
 
 
 def live_table(scans, timing):
-    live = LiveRun(timing.rate_hz, timing.period_s, timing.start_s)
+    live = LiveRun(timing.rate_hz, timing.period_s, timing.start_s, timing.phase_s)
     peaks = live.push(scans) + live.finish()
     return np.array([peak[: len(MEASURES)] for peak in peaks], [(name, "f8") for name in MEASURES])
 
@@ -65,9 +68,34 @@ def live_table(scans, timing):
 def real_run(name):
     """The total signal and its timing."""
     period_s, rate_hz = REAL_RUNS[name]
-    reader = open_run(SHARED / "data/real" / name, ReadOptions(rate_hz=rate_hz))
+    reader = open_run(SHARED / "data/real" / name, ReadOptions(rate_hz=rate_hz, period_s=period_s))
     total = np.concatenate([chunk.sum(axis=1, dtype=float) for chunk in reader.chunks()])
     return total, Timing(reader.info.rate_hz, period_s, reader.info.start_s)
+
+
+def own_noise(peaks):
+    return np.quantile(peaks["height"] / peaks["snr"], 0.25)
+
+
+def repeatability(total, timing, seed=0, noise_share=0.5):
+    repeat = scorer("repeat")
+    first, others = live_table(total, timing), []
+    for copy, delay_s in repeat.copies(total, timing.rate_hz, 2 * noise_share * own_noise(first), seed):
+        others.append(live_table(copy, timing))
+        others[-1]["rt2_s"] -= delay_s
+    return repeat.score(first, others, timing.period_s)
+
+
+def scaled_ratios(total, timing, factor):
+    """The volumes above S/N 50 in a run that is scaled down and has its noise made up, over those expected."""
+    first = live_table(total, timing)
+    noise = np.random.default_rng(0).normal(0, own_noise(first) * np.sqrt(1 - factor**2), len(total))
+    weaker = live_table(factor * total + noise, timing)
+    weaker = weaker[weaker["snr"] > 50]
+    sigma2_s = weaker["width2_s"] / FWHM_PER_SIGMA
+    places = np.rec.fromarrays([weaker["rt1_s"], weaker["rt2_s"], sigma2_s], names="rt1_s,rt2_s,sigma2_s")
+    found = scorer("score_peaks").pair(places, first, timing.period_s)
+    return np.where(found >= 0, weaker["volume"] / first["volume"][found] / factor, np.inf)
 
 
 def with_known_peaks(total, timing, seed, widening=1.0):

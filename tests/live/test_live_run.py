@@ -195,11 +195,11 @@ def test_the_orthogonal_correction_removes_gradient_ridges(tmp_path):
     assert result.peaks["volume"] == pytest.approx([blob(150, 3.1, 200).sum() / 100], rel=0.03)
 
 
-def test_peaks_are_published_within_eight_periods():
+def test_peaks_are_published_within_fourteen_periods():
     live, delays = LiveRun(100.0, 5.0), []
     for second, scans in enumerate(designed().scans().reshape(-1, 100), 1):
         delays += [(second - peak.rt1_s) / 5 for peak in live.push(scans)]
-    assert len(delays) > 80 and np.median(delays) <= 8
+    assert len(delays) > 80 and max(delays) <= 14
 
 
 def test_misuse_is_named():
