@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import inner_kernel
+from ..peaks import OUTLINE_ROWS
 from .background import Scene
 from .frontier import Frontier, clear, reach, take_highest
 from .maxima import Terrain, bond_of, highest_around, is_above, neighbours, ramp, slice_sigma
@@ -33,10 +34,14 @@ class Basin(NamedTuple):
     climbed: Frontier
     """Places on other slopes whose maximum has been looked at."""
     scout: Frontier
+    middles: np.ndarray
+    """The highest place of each of the peak's slices, or 0."""
 
     @classmethod
     def new(cls, size: int) -> "Basin":
-        return cls(Frontier.new(size), np.zeros(size, np.float32), Frontier.new(size), Frontier.new(size))
+        shares = np.zeros(size, np.float32)
+        middles = np.zeros(OUTLINE_ROWS + 2, np.int64)
+        return cls(Frontier.new(size), shares, Frontier.new(size), Frontier.new(size), middles)
 
 
 @inner_kernel
@@ -82,13 +87,15 @@ def _claim_shoulder(basin: Basin, scene: Scene, terrain: Terrain, place: int, ap
 
 
 @inner_kernel
-def _plausible_share(terrain: Terrain, place: int, apex: int, sigma2: float, crown: float) -> float:
+def _plausible_share(
+    terrain: Terrain, place: int, apex: int, middle: int, sigma2: float, crown: float
+) -> float:
     """How much of the signal at a place can be the peak's. `crown` is its volume above half height."""
     top = terrain.net[apex]
     sigma1 = max(crown / (math.pi * sigma2 * top), LEAST_SIGMA1)
     rows = np.rint((place - apex) / terrain.lag)
     along = rows / (TAIL_WIDTHS[0] * sigma1)
-    across = (place - apex - rows * terrain.lag) / (TAIL_WIDTHS[1] * sigma2)
+    across = (place - middle) / (TAIL_WIDTHS[1] * sigma2)
     squared = along**2 + across**2
     return ramp(math.sqrt(squared / (2 * math.log(top / terrain.net[place]))), 1.0, 2.0)
 
@@ -105,6 +112,7 @@ def fill(basin: Basin, scene: Scene, terrain: Terrain, apex: int, floor: float) 
     clear(basin.climbed)
     sigma2 = slice_sigma(terrain, apex)
     crown = 0.0
+    basin.middles[:] = 0
     basin.shares[apex] = 1
     reach(frontier, apex, net[apex])
     while frontier.counts[0]:
@@ -118,10 +126,13 @@ def fill(basin: Basin, scene: Scene, terrain: Terrain, apex: int, floor: float) 
         if must_wait:
             continue
         take_highest(frontier)
+        row = round((place - apex) / terrain.lag) + len(basin.middles) // 2
+        if not basin.middles[row]:
+            basin.middles[row] = place
         if net[place] >= 0.5 * net[apex]:
             crown += share * net[place]
         else:
-            share = min(share, _plausible_share(terrain, place, apex, sigma2, crown))
+            share = min(share, _plausible_share(terrain, place, apex, basin.middles[row], sigma2, crown))
         basin.shares[place] = share
         if share < LEAST_SHARE:
             continue

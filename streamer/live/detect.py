@@ -21,10 +21,13 @@ LASTING_SLOPES_PERIODS = (-0.04, 0.024)
 LASTING_STEP_PLAYS = 0.5
 JITTER_SCANS = 1.5
 """How far a streak may jump from one modulation to the next. Lowering it reports peaks along its flanks."""
-LUMP_SIGMA1 = 1.25
-LUMP_SHARE = 0.15
-"""On a streak or ridge, a peak may be so many modulations wide, and this much more for each time that it is
-as high as the streak. Raising either reports the streak's slow swellings."""
+NEAR_TOP = 0.8
+"""Places beside a maximum with this share of its height may be the slice's summit."""
+LUMP_SIGMA1 = 1.5
+LUMP_SIDES = 0.6
+LUMP_SHARE = 0.35
+"""What is so wide, keeps the first share of its height in the modulations on both sides, and lasts at the
+second share of its level, is a slow swelling of a streak. Raising any of them reports those."""
 WIDEST_PERIODS = 0.06
 """The largest sigma in the second dimension. Raising it reports the crests of waves in the baseline."""
 BLURRED_HEIGHT = 0.75
@@ -67,21 +70,27 @@ def _lasts(detector: Detector, scene: Scene, place: int, level: float, run_end: 
 def _is_apex(detector: Detector, scene: Scene, terrain: Terrain, place: int, run_end: int) -> bool:
     if highest_around(terrain, place) != place:
         return False
+    # What is left of a streak's flank can pull the net signal's maximum off the slice's own.
+    summit = place
+    for other in range(place - scene.play, place + scene.play + 1):
+        if scene.narrow[other] > scene.narrow[summit] and scene.net[other] > NEAR_TOP * scene.net[place]:
+            summit = other
     least = BLURRED_HEIGHT * detector.min_snr * terrain.noise
-    jitter = JITTER_SCANS * abs(scene.narrow[place + 1] - scene.narrow[place - 1]) / 2
-    level = (scene.narrow[place] - least - jitter) / (1 + STREAK_SHARE)
+    jitter = JITTER_SCANS * abs(scene.narrow[summit + 1] - scene.narrow[summit - 1]) / 2
+    level = (scene.narrow[summit] - least - jitter) / (1 + STREAK_SHARE)
     # Asking on both sides too undoes the widening of the signal.
     is_on_streak = True
     for aside in (0, -scene.play, scene.play):
-        is_on_streak = is_on_streak and _lasts(detector, scene, place + aside, level, run_end)
+        is_on_streak = is_on_streak and _lasts(detector, scene, summit + aside, level, run_end)
     return not is_on_streak and bond_of(scene, terrain, detector.basin.scout, place).share == 0
 
 
 @inner_kernel
-def _is_peak(detector: Detector, scene: Scene, place: int, found: Any) -> bool:
-    top = scene.net[place]
-    beneath = max(scene.narrow[place] - top, 0.0)
-    is_lump = (found.sigma1 - LUMP_SIGMA1) * beneath > LUMP_SHARE * top
+def _is_peak(detector: Detector, scene: Scene, place: int, run_end: int, found: Any) -> bool:
+    sides = min(detector.slices[REACH_ROWS - 1].top, detector.slices[REACH_ROWS + 1].top)
+    lump_level = LUMP_SHARE * scene.narrow[place]
+    is_wide = found.sigma1 > LUMP_SIGMA1 and sides > LUMP_SIDES * scene.net[place]
+    is_lump = is_wide and _lasts(detector, scene, place, lump_level, run_end)
     is_wave = found.sigma2 > WIDEST_PERIODS * scene.stride
     return found.height >= detector.min_snr * found.noise and found.area > 0 and not (is_lump or is_wave)
 
@@ -101,14 +110,15 @@ def find_peaks(
     lag = round(scene.stride * (1 + USUAL_SKEW_PERIODS))
     reach = int((REACH_ROWS + 0.5) * scene.stride) - 1
     least = BLURRED_HEIGHT * detector.min_snr * noise
+    run_end = scans - scene.first[0]
     count = 0
     for place in range(apexes[0] - scene.first[0], apexes[1] - scene.first[0]):
         top = net[np.uint64(place)]
         if not top > least > 0 or top <= net[place - 1] or top < net[place + 1]:
             continue
         terrain = Terrain(net, lag, place - reach, place + reach, noise)
-        if count < len(found) and _is_apex(detector, scene, terrain, place, scans - scene.first[0]):
+        if count < len(found) and _is_apex(detector, scene, terrain, place, run_end):
             fill(detector.basin, scene, terrain, place, 0.5 * foot_of(scene, place, noise))
             measure(scene, terrain, detector.basin, raw, place, detector.slices, found[count])
-            count += _is_peak(detector, scene, place, found[count])
+            count += _is_peak(detector, scene, place, run_end, found[count])
     return count

@@ -17,7 +17,7 @@ REACH_ROWS = OUTLINE_ROWS // 2
 """How many modulations a peak may extend to either side of its apex."""
 FOOT_SIGMAS = 2.5
 FOOT_SHARE = 0.01
-FOOT_STREAK_SHARE = 0.1
+FOOT_STREAK_SHARE = 0.15
 """The signal counts from a level that grows with the noise, the height and the streak beneath. Lowering any
 of these lets in more of long tails, and more noise."""
 HIGHEST_FOOT = 0.3
@@ -165,6 +165,8 @@ def measure(
     _take_moments(slices, found)
     # Of a Gaussian peak, the same share of the volume lies beyond the foot as the foot is of the height.
     found.area /= 1 - foot / top
+    # And the part that is left out holds more than its share of the variance.
+    found.sigma1 /= math.sqrt(1 - foot / top * math.log(top / foot) / (1 - foot / top))
 
     front, back = _flanks(terrain, apex, 0.5)
     blurred = (_held(basin, apex, -front) + _held(basin, apex, back)) / (2 * HALF_WIDTH_SIGMAS)

@@ -87,7 +87,7 @@ def repeatability(total, timing, seed=0, noise_share=0.5):
 
 
 def scaled_ratios(total, timing, factor):
-    """The volumes above S/N 50 in a run that is scaled down and has its noise made up, over those expected."""
+    """Volumes above S/N 50 in a run that is scaled down and has its noise made up, over those expected."""
     first = live_table(total, timing)
     noise = np.random.default_rng(0).normal(0, own_noise(first) * np.sqrt(1 - factor**2), len(total))
     weaker = live_table(factor * total + noise, timing)
