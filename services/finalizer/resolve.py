@@ -1,6 +1,6 @@
 """The job that follows the verdict: deconvolve a run. It may take minutes."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,7 @@ import numpy as np
 
 from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
-from streamer.files import save_arrays
+from streamer.deconvolve.compounds import Compounds
 from streamer.msp import msp_records
 from streamer.quantify.afresh import comparable
 from streamer.quantify.targets import Place, Reading, find_targets
@@ -61,10 +61,9 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
             partial(spread, job.scheduler),
         )
         table, kept = chromatogram.screened(compounds.table)
-        spectra = {} if compounds.spectra is None else {"spectra": compounds.spectra[kept]}
-        save_arrays(saved, table=table, **spectra)
-    with np.load(saved) as arrays:
-        return arrays["table"], arrays.get("spectra")
+        replace(compounds[kept], table=table).save(saved)
+    compounds = Compounds.load(saved)
+    return compounds.table, compounds.spectra
 
 
 def resolve(job: ResolveJob) -> Resolved:

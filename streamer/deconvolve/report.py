@@ -80,7 +80,7 @@ def _row(region: Region, component: Component, outline: Outline, flags: int, mod
     flags |= Flag.SEAM if min(float(rt2_s), period_s - float(rt2_s)) < width2_s else 0
     size = component.image.sum() * pixel_s, height, height / region.noise
     form = FWHM_PER_SIGMA * outline.sigma1 * period_s, width2_s, outline.tailing, outline.skew * pixel_s
-    diagnostics = model, rank, component.fit, component.quality.value
+    diagnostics = model, rank, component.fit, component.quality.value, math.nan
     return (rt1_s, rt2_s, *size, *form, 4 * outline.sigma1, flags, *diagnostics)
 
 
@@ -160,7 +160,9 @@ def report(region: Region, model: str, resolution: Resolution) -> Report:
             if component.spectrum is not None:
                 spectra.append(component.spectrum * volumes[index])
     kept = live[np.flatnonzero(stands & region.owned[: len(stands)])]
-    fitted = Compounds(np.array(rows, COMPOUND_DTYPE), np.array(spectra) if spectra else None)
+    fitted = Compounds(
+        np.array(rows, COMPOUND_DTYPE), np.array(spectra) if spectra else None, [None] * len(rows)
+    )
     return Report(joined([kept, fitted]), np.r_[np.full(len(kept.table), np.inf), claims])
 
 
