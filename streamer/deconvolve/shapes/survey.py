@@ -1,0 +1,58 @@
+"""Starting from the live peaks, and learning the usual shape from the clearest of them."""
+
+import math
+
+import numpy as np
+
+from ...peaks import FWHM_PER_SIGMA, Flag
+from ...timing import Timing
+from .mixture import Mixture, image_of
+from .model import COLUMN, LOG_BACK1, LOG_BACK2, LOG_FRONT1, LOG_FRONT2, LOG_HEIGHT, PARAMETERS, ROW, SKEW, TAIL
+from .problem import Problem
+from .usual import Usual, learn, loose_priors
+
+MOST_EXAMPLES = 250
+CLEAR_SNR = 60.0
+"""A peak of this S/N counts as half an example."""
+OVERLAPPED_WEIGHT = 0.15
+SPOILT_WEIGHT = 1e-3
+"""Of saturated peaks and solvent."""
+FIRST_MISFIT = 0.015
+"""Assumed while the examples are fitted."""
+LEAST_MISFIT = 0.003
+"""No run's peaks are trusted to follow the model more closely. Lowering it splits more of the tallest."""
+
+
+def seeds_of(peaks: np.ndarray, timing: Timing) -> np.ndarray:
+    sigma1 = np.clip(np.nan_to_num(peaks["width1_s"]) / FWHM_PER_SIGMA / timing.period_s, 0.35, 3.0)
+    sigma2 = np.fmax(peaks["width2_s"] / FWHM_PER_SIGMA / timing.pixel_s, 0.6)
+    shapes = np.zeros((len(peaks), PARAMETERS))
+    shapes[:, LOG_HEIGHT] = np.log(peaks["height"])
+    shapes[:, ROW] = (peaks["rt1_s"] - timing.origin_s) / timing.period_s
+    shapes[:, COLUMN] = peaks["rt2_s"] / timing.pixel_s
+    shapes[:, LOG_FRONT1] = shapes[:, LOG_BACK1] = np.log(sigma1)
+    shapes[:, LOG_FRONT2] = shapes[:, LOG_BACK2] = np.log(sigma2)
+    shapes[:, SKEW] = np.clip(np.nan_to_num(peaks["skew_s"]) / timing.pixel_s, -3 * sigma2, sigma2)
+    shapes[:, TAIL] = 0.05
+    return shapes
+
+
+def _fit_alone(mixture: Mixture, index: int, noise: float) -> tuple[np.ndarray, float]:
+    """A peak's shape, and what it leaves beyond the noise, as a share of its height."""
+    problem = Problem(mixture, [index], noise, FIRST_MISFIT)
+    shapes = problem.solve(problem.shapes, loose_priors(problem.shapes)).shapes
+    if not mixture.can_hold(shapes):
+        return problem.shapes[0], 1.0
+    model = image_of(shapes, problem.window) + 1e-300
+    excess = np.average((problem.data - model) ** 2, weights=model) - noise**2
+    return shapes[0], min(max(math.sqrt(max(excess, 0)) / model.max(), LEAST_MISFIT), 1.0)
+
+
+def survey(mixture: Mixture, peaks: np.ndarray) -> Usual:
+    weights = 1 / (1 + (CLEAR_SNR / peaks["snr"]) ** 2)
+    weights *= np.where(peaks["flags"] & Flag.OVERLAPPED, OVERLAPPED_WEIGHT, 1.0)
+    weights *= np.where(peaks["flags"] & (Flag.SATURATED | Flag.SOLVENT), SPOILT_WEIGHT, 1.0)
+    chosen = np.argsort(-weights, kind="stable")[:MOST_EXAMPLES]
+    noises = peaks["height"] / peaks["snr"]
+    shapes, misfits = zip(*(_fit_alone(mixture, index, noises[index]) for index in chosen), strict=True)
+    return learn(np.array(shapes), np.array(misfits), weights[chosen], (mixture.rows, mixture.points))

@@ -1,0 +1,121 @@
+"""From fitted shapes to compounds: sharing out the measured signal, and saying how sure each volume is."""
+
+import math
+
+import numpy as np
+
+from ...chromatogram import Chromatogram
+from ...peaks import FWHM_PER_SIGMA, Flag
+from ...timing import Timing, shortest, wrap
+from ..compounds import Compounds, Drawing, Quality, integrated
+from .mixture import Mixture
+from .model import COLUMN, DELAY, LOG_BACK2, LOG_FRONT2, ROW, SKEW, TAIL
+from .resolve import Finding, Resolver
+from .survey import seeds_of, survey
+
+MODEL = "shape"
+BACKGROUND_SHARE = 0.003
+"""Signal where the model is below the noise plus this share of the height goes to the background."""
+TRUSTED_ERROR = 0.05
+"""A fit this uncertain counts as much as the live stage's integration. Raising it trades repeatability for
+freedom from the neighbours' share."""
+CROWD_TRUST = 5.0
+"""In a crowd it may be so many times as uncertain, since integration loses the valleys there."""
+OVERLAP = 0.02
+"""Others' signal beneath a compound, as a share of its own, from which it counts as overlapped."""
+LEAST_ERROR = 0.015
+"""Of any volume, since real peaks have tails that no integration takes in alike."""
+INTEGRATION_ERROR = 0.1
+"""Of a peak that the model cannot measure."""
+UNSPLIT_ERROR = 0.1
+"""Of a peak that came as near as can be to being split."""
+GOOD_ERROR = 0.045
+POOR_EXCESS = 60.0
+
+
+def _measure(mixture: Mixture, index: int, noise: float, timing: Timing, row: np.void) -> None:
+    """The shape's volume, plus its share of what the model leaves over or takes too much."""
+    shape = mixture.shapes[index]
+    window, own = mixture.drawing(index)
+    own = own + 1e-300
+    model = mixture.model(window)
+    net = mixture.net(window)
+    height = own.max()
+    residual = net - model
+    row["volume"] = np.sum(own + residual * own / (model + noise + BACKGROUND_SHARE * height)) * timing.pixel_s
+    areas = own.sum(axis=1) / own.sum()
+    rows = window.first_row + np.arange(len(own))
+    centre = areas @ rows
+    sigma1 = math.sqrt(max(areas @ (rows - centre) ** 2, 1 / 12))
+    front, back = np.exp(shape[[LOG_FRONT2, LOG_BACK2]])
+    lateness = shape[DELAY] * front * (math.sqrt(0.5) - 1)
+    row["rt1_s"] = timing.origin_s + centre * timing.period_s
+    row["rt2_s"] = (shape[COLUMN] + shape[SKEW] * (centre - shape[ROW]) + lateness) * timing.pixel_s
+    row["height"] = height
+    row["snr"] = height / noise
+    row["width1_s"] = FWHM_PER_SIGMA * sigma1 * timing.period_s
+    row["width2_s"] = (front * _reach(0.5, 0.0) + back * _reach(0.5, shape[TAIL])) * timing.pixel_s
+    row["tailing"] = 0.5 + 0.5 * back * _reach(0.05, shape[TAIL]) / (front * _reach(0.05, 0.0))
+    row["skew_s"] = shape[SKEW] * timing.pixel_s
+    row["modulation_ratio"] = 4 * sigma1
+    row["flags"] = Flag.OVERLAPPED * bool(np.vdot(own, model) > (1 + OVERLAP) * np.vdot(own, own))
+    row["fit"] = max(1 - np.vdot(own, residual**2) / (np.vdot(own, net**2) + 1e-300), 0.0)
+
+
+def _reach(level: float, tail: float) -> float:
+    """The widths from the apex at which a flank falls to a share of its height."""
+    fall = -math.log(level)
+    return fall * tail + math.sqrt((fall * tail) ** 2 + 2 * fall)
+
+
+def _blend(table: np.ndarray, live: np.ndarray, trust: np.ndarray, period_s: float) -> None:
+    """Draw the fitted measures towards the integrated ones, which assume no shape."""
+    for name in ("volume", "height", "snr", "width1_s", "width2_s", "modulation_ratio"):
+        table[name] = live[name] + trust * (table[name] - live[name])
+    moves_s = shortest(table["rt1_s"] - live["rt1_s"], table["rt2_s"] - live["rt2_s"], period_s)
+    for name, move_s in zip(("rt1_s", "rt2_s"), moves_s, strict=True):
+        table[name] = live[name] + trust * move_s
+    for name in ("tailing", "skew_s"):
+        table[name] = np.where(trust > 0.5, table[name], live[name])
+
+
+def _compounds(mixture: Mixture, findings: list[Finding], peaks: np.ndarray, timing: Timing) -> Compounds:
+    origins = np.array([each.peak for each in findings])
+    table = integrated(peaks[origins], None, Quality.UNCERTAIN).table
+    for index, finding in enumerate(findings):
+        _measure(mixture, index, finding.noise, timing, table[index])
+    errors, excess, doubts = np.array([(each.error, each.excess, each.doubt) for each in findings]).T
+    errors = np.where(errors >= 0, np.minimum(errors, 1.0), 1.0)
+
+    is_dropped = (np.arange(len(table)) >= len(peaks)) & ~(table["volume"] > 0)
+    first = table[: len(peaks)]
+    crowding = np.array([mixture.crowding(index) for index in range(len(peaks))])
+    is_split = np.bincount(origins, ~is_dropped) > 1
+    is_spoilt = (peaks["flags"] & (Flag.SATURATED | Flag.SOLVENT) > 0) | ~(first["volume"] > 0)
+    trust = np.where(is_split, 1.0, 1 / (1 + (errors[: len(peaks)] / (TRUSTED_ERROR * CROWD_TRUST**crowding)) ** 4)) * ~is_spoilt
+    _blend(first, peaks, trust, timing.period_s)
+    errors[: len(peaks)] = np.hypot(trust * errors[: len(peaks)], (1 - trust) * INTEGRATION_ERROR)
+    errors = np.sqrt(errors**2 + LEAST_ERROR**2 + (UNSPLIT_ERROR * np.minimum(doubts, 3) ** 2) ** 2)
+
+    table["rt1_s"], table["rt2_s"] = wrap(table["rt1_s"], table["rt2_s"], timing.period_s)
+    on_seam = np.minimum(table["rt2_s"], timing.period_s - table["rt2_s"]) < table["width2_s"]
+    table["flags"] |= Flag.SEAM * on_seam | peaks["flags"][origins] & (Flag.SATURATED | Flag.SOLVENT)
+    table["model"] = MODEL
+    table["rank"] = [each.rank for each in findings]
+    table["volume_sd"] = errors * table["volume"]
+    table["quality"][errors < GOOD_ERROR] = Quality.GOOD
+    table["quality"][(excess > POOR_EXCESS) | (table["flags"] & Flag.SATURATED > 0)] = Quality.POOR_FIT
+    windows = map(mixture.drawing, range(len(table)))
+    drawings: list[Drawing | None] = [Drawing(*window[:2], own.astype(np.float32)) for window, own in windows]
+    return Compounds(table, None, drawings)[~is_dropped]
+
+
+def fitted_compounds(run: Chromatogram) -> Compounds:
+    """`run` has at least one peak, and all have a place, a height and an S/N."""
+    image = np.nan_to_num(run.image(), posinf=0.0, neginf=0.0).astype(float)
+    noise = float(np.median(run.peaks["height"] / run.peaks["snr"]))
+    mixture = Mixture(image, seeds_of(run.peaks, run.timing), noise)
+    resolver = Resolver(mixture, survey(mixture, run.peaks), run.peaks)
+    with np.errstate(all="ignore"):
+        resolver.run()
+        return _compounds(mixture, resolver.findings, run.peaks, run.timing)
