@@ -11,6 +11,7 @@ from ..align.landmarks import CylinderTree, short_way
 from ..align.likeness import is_placeholder
 from ..errors import InputError
 from ..peaks import FWHM_PER_SIGMA
+from ..quantify.ridges import ridge_beneath
 from ..timing import wrap
 from .samples import Sample
 
@@ -20,6 +21,7 @@ LEAST_REACH_PERIODS = (1.5, 0.008)
 SAME_SPECTRUM = 0.6
 TWIN_SPECTRUM = 0.85
 LEAST_SHARE = 0.1
+FIT_REACH_SIGMAS = 2.5
 LONE_SNR = 50.0
 """A compound that few runs have is kept only if it is this clear."""
 
@@ -117,24 +119,28 @@ class _Consensus:
         return (counts >= max(2, LEAST_SHARE * runs)) | ((counts > 0) & (self.snr >= LONE_SNR))
 
 
+def _fitted_volume(trace: np.ndarray, points: int, centre: np.ndarray, sigmas: np.ndarray) -> float:
+    """Of a Gaussian peak above the ridge that it sits on; all in pixels."""
+    axes, shapes = [], []
+    for middle, sigma in zip(centre, sigmas, strict=True):
+        reach = int(np.ceil(FIT_REACH_SIGMAS * sigma))
+        axes.append(round(middle) + np.arange(-reach, reach + 1))
+        shapes.append(np.exp(-0.5 * ((axes[-1] - middle) / sigma) ** 2))
+    pixels = axes[0][:, None] * points + axes[1]
+    net = trace.take(pixels, mode="clip") - ridge_beneath(trace, pixels, points)
+    shape = np.outer(*shapes)
+    return float((net * shape).sum() * shape.sum() / (shape**2).sum())
+
+
 def _from_signal(sample: Sample, places_s: np.ndarray, widths_s: np.ndarray) -> np.ndarray:
     """The volume of a Gaussian peak fitted at each place, less what the run's own compounds put there."""
     timing, trace = sample.chromatogram.timing, sample.chromatogram.image().ravel()
     sigmas_s = widths_s / FWHM_PER_SIGMA
     centres = (places_s - (timing.origin_s, 0)) / (timing.period_s, timing.pixel_s)
     sigmas = sigmas_s / (timing.period_s, timing.pixel_s)
-    pixels, shapes = [], []
-    for centre, sigma in zip(centres.T, sigmas.T, strict=True):
-        reach = int(np.ceil(2.5 * sigma.max()))
-        steps = np.arange(-reach, reach + 1)
-        pixels.append(np.round(centre).astype(int)[:, None] + steps)
-        shape = np.exp(-0.5 * ((pixels[-1] - centre[:, None]) / sigma[:, None]) ** 2)
-        shapes.append(shape / shape.sum(axis=1, keepdims=True))
-    volumes = np.zeros(len(places_s))
-    for rows, weights in zip(pixels[0].T, shapes[0].T, strict=True):
-        slices = trace.take(rows[:, None] * timing.points + pixels[1], mode="clip")
-        volumes += weights * (slices * shapes[1]).sum(axis=1)
-    volumes *= timing.pixel_s / (shapes[0] ** 2).sum(axis=1) / (shapes[1] ** 2).sum(axis=1)
+    volumes = timing.pixel_s * np.array(
+        [_fitted_volume(trace, timing.points, *each) for each in zip(centres, sigmas, strict=True)]
+    )
 
     if count := min(2 * CANDIDATES, len(sample.compounds)):
         own_s = np.column_stack((sample.compounds["rt1_s"], sample.compounds["rt2_s"]))

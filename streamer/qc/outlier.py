@@ -14,6 +14,8 @@ from .metrics import SHAPE_SNR
 PROFILE_PEAKS, LEAST_PEAKS = 100, 10
 COMPONENTS = 2
 ALPHA = 1e-4
+END_PERIODS = 8
+"""A peak so near the run's end may be cut, or hold part of a streak. Raising it leaves out more."""
 LARGEST_CHANGE = math.log(3)
 """No one peak, which may have merged with its neighbour, counts for more."""
 
@@ -37,7 +39,9 @@ def profile_peaks(first_qc: Chromatogram) -> np.ndarray:
 def profile(run: Chromatogram, first_qc: Chromatogram, alignment: Alignment) -> np.ndarray:
     """Their log volumes in this run, over those in the first, with the overall response taken out."""
     ratios = np.full(len(first_qc.peaks), np.nan)
-    ours, theirs = alignment.pairs[run.peaks["flags"][alignment.pairs[:, 0]] & Flag.SATURATED == 0].T
+    peaks = run.peaks[alignment.pairs[:, 0]]
+    end_s = run.timing.time_s(run.scans) - END_PERIODS * run.timing.period_s if run.modulations else math.inf
+    ours, theirs = alignment.pairs[(peaks["flags"] & Flag.SATURATED == 0) & (peaks["rt1_s"] < end_s)].T
     ratios[theirs] = np.log(run.peaks["volume"][ours] / first_qc.peaks["volume"][theirs])
     ratios = ratios[profile_peaks(first_qc)]
     return ratios - np.nanmedian(ratios) if np.isfinite(ratios).any() else ratios

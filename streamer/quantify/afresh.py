@@ -38,14 +38,22 @@ def _afresh(folder: Path, _written_ns: int, settings: PeakSettings) -> Chromatog
     start_s = stored.origin_s + first * stored.pixel_s
     timing = Timing(1 / stored.pixel_s, stored.period_s, start_s, stored.phase_s)
     pipeline = Pipeline(timing, 1, SignalSettings(peaks=settings))
-    found = []
-    for trace in _trace(run, first):
-        found += [(step.peaks, step.outlines) for step in pipeline.push(trace[:, None])]
-    found += [(step.peaks, step.outlines) for step in pipeline.finish()]
-    peaks, outlines = map(np.concatenate, zip(*found, strict=True))
+    steps = [step for trace in _trace(run, first) for step in pipeline.push(trace[:, None])]
+    steps += pipeline.finish()
+    peaks = np.concatenate([step.peaks for step in steps])
+    outlines = np.concatenate([step.outlines for step in steps])
+    levels = np.concatenate([step.baseline for step in steps])
     order = np.lexsort((peaks["rt2_s"], peaks["rt1_s"]))
     fresh = replace(run, peaks=peaks[order], outlines=outlines[order], solvent_s=pipeline.solvent.spans_s)
-    return _inheriting(fresh, run)
+    return _inheriting(replace(fresh, baseline=_renewed(run.baseline, levels)), run)
+
+
+def _renewed(stored: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Zeros and gaps stay as they are, since a threshold and a dead signal are known by them."""
+    renewed = stored.copy()
+    rows = np.flatnonzero(np.abs(stored[: len(levels)]) > 0)
+    renewed[rows] = np.where(np.isfinite(levels[rows]), levels[rows], stored[rows])
+    return renewed
 
 
 def _trace(run: Chromatogram, first: int) -> Iterator[np.ndarray]:

@@ -16,6 +16,7 @@ from ..files import save_arrays
 from ..peaks import FWHM_PER_SIGMA
 from ..timing import Timing, shortest
 from .amounts import Calibration, RunReadings, calibrations
+from .ridges import ridge_beneath, stretch_around
 from .settings import Source, Target
 from .targets import Reading
 
@@ -94,12 +95,18 @@ def save_windows(
             places[index] = (rows[:, None] * timing.points + columns).astype(int)
             least_volume = LEAST_SNR * noise * 2 * np.pi * sigmas.prod() * timing.pixel_s
             windows[index] = TargetWindow(np.zeros(places[index].shape), centre - first, sigmas, least_volume)
+    stretches = {index: stretch_around(pixels, timing.points) for index, pixels in places.items()}
+    traces = {index: np.zeros(len(stretch)) for index, stretch in stretches.items()}
     start = 0
     for block in warped_rows(run, alignment, reference):
-        for index, pixels in places.items():
+        for index, pixels in stretches.items():
             here = (pixels >= start) & (pixels < start + block.size)
-            windows[index].volumes[here] = np.nan_to_num(block.ravel()[pixels[here] - start]) * timing.pixel_s
+            traces[index][here] = np.nan_to_num(block.ravel()[pixels[here] - start])
         start += block.size
+    for index, trace in traces.items():
+        pixels = places[index] - stretches[index][0]
+        net = trace[pixels] - ridge_beneath(trace, pixels, timing.points)
+        windows[index].volumes[:] = net * timing.pixel_s
     peaks_s = run.peaks["rt1_s"], run.peaks["rt2_s"]
     peaks_s = alignment.to_reference(*peaks_s) if alignment.has_map else peaks_s
     for index, window in windows.items():

@@ -10,7 +10,7 @@ from .background import Background
 from .design import Conditions, Design
 from .fuel import BANDS, layout
 from .mixture import FIRST_MZ, injected_mixture
-from .shapes import distortion, draw_long_tails, long_tail, overloaded, tailing_gaussian
+from .shapes import TAIL2_SIGMAS, distortion, draw_long_tails, long_tail, overloaded, tailing_gaussian
 
 TRUTH_DTYPE = np.dtype(
     [(name, "<f8") for name in ("rt1_s", "rt2_s", "volume", "snr", "sigma1_s", "sigma2_s")]
@@ -42,8 +42,9 @@ class SimulatedRun:
         self._mixture = mixture = injected_mixture(design, conditions)
         self._background = Background(design, conditions)
         self._tails = draw_long_tails(design, len(mixture.snr))
-        # Adsorption takes its own time, however wide the peak has become.
-        self._long_tail2_s = self._tails.second_sigmas * mixture.sigma2_s / conditions.width
+        # Adsorption takes its own time as a peak widens, but `long_tail` needs one of a sigma or more.
+        widening = min(conditions.width, TAIL2_SIGMAS[0])
+        self._long_tail2_s = self._tails.second_sigmas * mixture.sigma2_s / widening
 
         z = np.linspace(-1, 3, 801)
         shapes = tailing_gaussian(z, (mixture.tail_s / mixture.sigma2_s)[:, None])

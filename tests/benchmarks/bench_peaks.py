@@ -1,7 +1,7 @@
 """How well the live stages find and integrate peaks, beside the off-line peer."""
 
 import numpy as np
-from peak_cases import REAL_RUNS, live_table, random_design, real_run, with_known_peaks
+from peak_cases import REAL_RUNS, live_table, random_design, real_run, repeatability, scaled_ratios, with_known_peaks
 from peer import offline_peaks
 from shared_data import SHARED, scorer
 
@@ -12,9 +12,15 @@ from streamer.timing import Timing
 
 SEEDS = range(1000, 1030)
 """None of these was looked at while the detector was tuned."""
-PEER_RUNS = 6
-"""It takes some hundred times as long."""
-KINDS = {"plain": "Plain", "streaky": "6 to 14 streaks", "crowded": "Crowded", "counts": "Counting noise"}
+PEER_RUNS = 3
+"""It takes far longer."""
+KINDS = {
+    "plain": "Plain",
+    "streaky": "6 to 14 streaks",
+    "crowded": "Crowded",
+    "counts": "Counting noise",
+    "real-like": "Real-like shapes",
+}
 
 
 def delay_periods(signal, timing):
@@ -54,14 +60,32 @@ def made(name, period_s):
     return [(signal, Timing(reader.info.rate_hz, period_s, reader.info.start_s), truth)]
 
 
+def real_repeats():
+    print("| Real run | Peaks above S/N 50 | Repeat | Median RSD | Scaled to 0.3: median error |")
+    print("|---|---|---|---|---|")
+    for name in REAL_RUNS:
+        total, timing = real_run(name)
+        if not np.any(live_table(total, timing)["snr"] >= 50):
+            continue
+        score = repeatability(total, timing)
+        error = np.median(np.abs(scaled_ratios(total, timing, 0.3) - 1))
+        print(
+            f"| `{name}` | {score['strong']} | {100 * score['repeat']:.1f} % "
+            f"| {100 * score['rsd_median']:.2f} % | {100 * error:.1f} % |",
+            flush=True,
+        )
+    print()
+
+
 def main():
     if not SHARED.exists():
         print("Needs the scorer and the runs in ../shared.")
         return
+    real_repeats()
     print("| Runs | F1 (worst) | At target | Volume error (worst) | Delay, periods | Peer F1 | Peer error |")
     print("|---|---|---|---|---|---|---|")
     for kind, title in KINDS.items():
-        scored_row(title, simulated(kind), 0.96 if kind == "streaky" else 0.98)
+        scored_row(title, simulated(kind), 0.96 if kind in ("streaky", "real-like") else 0.98)
     scored_row("`streaky.csv`", made("streaky", 5.0), 0.96)
     scored_row("`crowded.csv`", made("crowded", 6.0), 0.98)
 

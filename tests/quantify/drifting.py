@@ -8,6 +8,7 @@ from streamer.align.settings import AlignSettings
 from streamer.align.warp import warped_rows
 from streamer.live.recorder import record
 from streamer.live.settings import SignalSettings
+from streamer.quantify.ridges import ridge_beneath
 from streamer.simulate import Conditions, Design, SimulatedRun
 
 
@@ -51,4 +52,5 @@ def target_windows(folder, seed, runs, targets, lone=False):
             + round(column)
             + np.arange(-reach, reach + 1)
         )
-        yield trace[:, places], (5 + row - round(row), reach + column - round(column)), own
+        windows = np.array([each[places] - ridge_beneath(each, places, timing.points) for each in trace])
+        yield windows, (5 + row - round(row), reach + column - round(column)), own

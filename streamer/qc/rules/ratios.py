@@ -11,11 +11,12 @@ from ..charts import CHARTS, chart
 from ..metrics import LEAST_PAIRS
 from ..settings import Limited
 from .acquisition import has_large_gap
-from .injection import missed_injection
+from .injection import missed_injection, modulation
 from .outcome import CLEAR, LARGE_GAP, NO_FIRST_QC, NO_REFERENCE, TABLE_REFERENCE, Outcome
 from .retention import why_unmatched
 
 FEW_PAIRS = f"fewer than {LEAST_PAIRS} landmarks are strong and unclipped in both runs"
+UNMODULATED = "what elutes is not modulated, and covers the baseline"
 SUSTAINED_SHARE = 0.5
 """A control chart's signal raises an alert once its EWMA has moved by this share of the rule's limit."""
 
@@ -103,6 +104,8 @@ def baseline(case: Case) -> Outcome:
         return None
     if has_large_gap(case):
         return Unchecked("baseline", LARGE_GAP)
+    if isinstance(modulation(case), Alert):
+        return Unchecked("baseline", UNMODULATED)
     rule = case.settings.baseline
     checks = [
         Check("bleed_ratio", rule.percent, "This suggests oxygen from a leak, or a damaged column."),
@@ -114,6 +117,8 @@ def baseline(case: Case) -> Outcome:
 def noise(case: Case) -> Outcome:
     if case.is_table:
         return None
+    if isinstance(modulation(case), Alert):
+        return Unchecked("noise", UNMODULATED)
     rule, hint = case.settings.noise, "This suggests a dirty detector, impure gas or electrical interference."
     return _ratio_rule(
         case, "noise", rule, [Check("noise_ratio", rule.percent, hint)], _why_no_background(case)

@@ -16,6 +16,7 @@ from ..settings import RecoveryLimits
 from .acquisition import has_large_gap
 from .injection import missed_injection
 from .outcome import CLEAR, LARGE_GAP, NO_FIRST_QC, Outcome
+from .ratios import noise, peak_shape
 
 CARRYOVER_PEAKS = 20
 
@@ -71,6 +72,8 @@ def outlier(case: Case) -> Outcome:
     percent, limit = 100 * math.expm1(found.typical_change), case.settings.outlier.percent
     if percent <= limit or (found.t2 <= found.t2_limit and found.q <= found.q_limit):
         return CLEAR
+    if isinstance(noise(case), Alert) or isinstance(peak_shape(case), Alert):
+        return Unchecked("outlier", "noise or peak shapes have changed, and small peaks' volumes with them")
     worst = case.first_qc.peaks[pca.profile_peaks(case.first_qc)[found.worst]]
     message = (
         f"The pattern of volumes differs from the baseline period's by {percent:.0f} % a peak "
