@@ -43,6 +43,9 @@ MOST_LIKENESS = 0.85
 MOST_NEGATIVITY = 0.03
 MOST_MISS = 0.5
 """In sigmas. While no apex is this near the pixel, a rank that brings one needs no core consistency."""
+OVERLOAD_SIGMAS = (0.6, 2.0)
+"""Overload moves a peak along rt2 as it grows, so GRAM counts components this near the target as the target.
+Raising either adds neighbours to it."""
 BLUR_ROUNDS = 5
 
 Pixel = tuple[float, float]
@@ -81,12 +84,15 @@ class _Model(NamedTuple):
         tops = [np.maximum(each - each.max(axis=0) / 2, 1e-300) for each in self.factors[1:]]
         return np.column_stack([np.arange(len(top)) @ top / top.sum(axis=0) for top in tops])
 
-    def distances(self, pixel: Pixel) -> np.ndarray:
-        """Of each apex, in the sigmas of the narrowest profiles."""
+    def offsets(self, pixel: Pixel) -> np.ndarray:
+        """(components, 2): of each apex, in the sigmas of the narrowest profiles."""
         widths = [
             np.fmax(abs(each).sum(axis=0) / abs(each).max(axis=0), 1).min() for each in self.factors[1:]
         ]
-        return np.linalg.norm((self.apexes - pixel) / widths, axis=1) * math.sqrt(2 * math.pi)
+        return (self.apexes - pixel) / widths * math.sqrt(2 * math.pi)
+
+    def distances(self, pixel: Pixel) -> np.ndarray:
+        return np.linalg.norm(self.offsets(pixel), axis=1)
 
 
 Fit = Callable[[np.ndarray, int], _Model]
@@ -260,9 +266,11 @@ def gram_amounts(
     for run, window in enumerate(both[:-1]):
         model = _against(both[-1], window, pixel, rank)
         apexes, target = _apexes(model, pixel, skew)
-        others = np.sort(np.delete(model.volumes[0], target))[::-1]
-        volumes[run, : len(others) + 1] = model.volumes[0, target], *others
-        found.append((len(apexes), *apexes[target]))
+        offsets = model.offsets(pixel)
+        is_own = (abs(offsets - offsets[target]) < OVERLOAD_SIGMAS).all(axis=1)
+        others = np.sort(model.volumes[0, ~is_own])[::-1]
+        volumes[run, : len(others) + 1] = model.volumes[0, is_own].sum(), *others
+        found.append((len(others) + 1, *apexes[target]))
         unexplained += model.unexplained
     apexes = np.full((max(each[0] for each in found), 2), np.nan)
     apexes[0] = np.median(found, axis=0)[1:]

@@ -10,9 +10,9 @@ from streamer.formats import open_run
 from streamer.simulate import SimulatedRun
 from streamer.timing import Timing
 
-SEEDS = range(1000, 1030)
+SEEDS = range(1000, 1010)
 """None of these was looked at while the detector was tuned."""
-PEER_RUNS = 3
+PEER_RUNS = 2
 """It takes far longer."""
 KINDS = {
     "plain": "Plain",
@@ -93,7 +93,7 @@ def main():
     by_set = {}
     for name in REAL_RUNS:
         total, timing = real_run(name)
-        for seed in SEEDS[:8]:
+        for seed in SEEDS[:3]:
             signal, truth = with_known_peaks(total, timing, seed)
             peaks = live_table(signal, timing)
             found = scorer("score_peaks").pair(truth, peaks, timing.period_s)

@@ -129,7 +129,7 @@ def test_a_clipped_peak_is_one_saturated_peak():
 
 
 @pytest.mark.parametrize("beside_s", [0.0, 0.07])
-@pytest.mark.parametrize(("height", "error"), [(80, 1.0), (600, 0.1)])
+@pytest.mark.parametrize(("height", "error"), [(120, 0.5), (200, 0.1), (600, 0.1)])
 def test_a_peak_on_a_streak_is_kept_without_the_streak(beside_s, height, error):
     streak = 200 * np.exp(-0.5 * ((TIME_S % 5 - 4 + 0.02 * (TIME_S // 5)) / 0.04) ** 2)
     own = blob(200, 3.2 + beside_s, height)

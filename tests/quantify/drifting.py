@@ -27,6 +27,8 @@ def target_windows(folder, seed, runs, targets, lone=False):
         streaks=0,
         solvent=0,
         wrapped=0,
+        # The models take a compound to keep its shape, whatever its amount.
+        overload=0,
     )
     rng, images, volumes, reference, truth = np.random.default_rng(seed), [], [], None, None
     for number in range(runs):

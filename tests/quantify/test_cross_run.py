@@ -9,6 +9,8 @@ from shared_data import shared
 from streamer.errors import InputError
 from streamer.quantify.cross_run import gram_amounts, parafac2_amounts, parafac_amounts
 from streamer.quantify.npls import npls
+from streamer.quantify.ridges import ridge_beneath
+from streamer.simulate.shapes import distortion, overloaded
 
 PIXEL = (5, 18)
 MODELS = [parafac_amounts, parafac2_amounts, lambda windows, *rest: gram_amounts(windows, windows[1], *rest)]
@@ -66,6 +68,26 @@ def test_overlapped_targets_in_drifting_runs(drifted, model, limit):
     summed = [np.median(windows.sum(axis=(1, 2)) / truth - 1) for windows, _, truth in drifted]
     # Most of these targets are a small part of a cluster of three to five compounds.
     assert np.median(errors) < min(limit, np.median(summed) / 3)
+
+
+def test_gram_keeps_an_overloaded_target_whole():
+    amounts = np.array([0.5, 1.0, 1.5, 3.0, 4.0])
+    rows, columns = np.mgrid[:11, :40]
+    loads = amounts[:, None, None] * np.exp(-0.5 * ((rows - 5) / 0.8) ** 2)
+    windows = loads * overloaded((columns - 18) / 3, 0.3, distortion(2000 * loads, 0.5))
+    windows += np.random.default_rng(0).normal(0, 1e-4, windows.shape)
+    volumes = of_target(gram_amounts(windows, windows[3], PIXEL))
+    assert volumes == pytest.approx(windows.sum(axis=(1, 2)), rel=0.06)
+
+
+@pytest.mark.parametrize("slope", [0.0, -2.0, -6.3])
+def test_a_sloping_streak_is_taken_from_under_a_window(slope):
+    rows, columns = np.mgrid[-20:21, -200:200]
+    streak = 100 * np.exp(-0.5 * ((columns - 3 - slope * rows) / 4) ** 2)
+    peak = 100 * np.exp(-0.5 * (rows**2 + (columns / 4) ** 2))
+    pixels = np.arange(peak.size).reshape(peak.shape)[16:25, 180:221]
+    trace = (streak + peak).ravel()
+    assert (trace[pixels] - ridge_beneath(trace, pixels, 400)).sum() == pytest.approx(peak.sum(), rel=0.2)
 
 
 def test_npls_predicts_other_runs(drifted):

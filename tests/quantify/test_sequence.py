@@ -6,7 +6,9 @@ from truth import isolated
 
 from streamer.simulate import Conditions, SimulatedRun
 
-COMPOUNDS = isolated(SimulatedRun(SMALL).truth, SMALL.period_s, 150)
+# Amounts are checked to 2 % here, and a faint streak that crosses a drifting peak moves it by more.
+IDEAL = SMALL.ideal()
+COMPOUNDS = isolated(SimulatedRun(IDEAL).truth, IDEAL.period_s, 150)
 
 
 def method_file(folder, *sources):
@@ -32,7 +34,7 @@ def test_process_gives_early_runs_their_amounts_from_every_source(tmp_path):
     sources = "peak", "compound", "parafac", "parafac2", "gram", "npls"
     levels = {"early": 1.0, "std1": 0.5, "absent": 0.0, "std2": 1.5, "std3": 3.0, "qc": 1.0, "high": 4.0}
     for number, (name, level) in enumerate(levels.items()):
-        write_run(tmp_path / f"{name}.csv", SMALL, conditions(number, level, 6))
+        write_run(tmp_path / f"{name}.csv", IDEAL, conditions(number, level, 6))
     known = {"std1": 5, "std2": 15, "std3": 30, "qc": 14}
     sheet, out = tmp_path / "sheet.csv", tmp_path / "out"
     sheet.write_text(f"run,{','.join(sources)}\n" + "".join(f"{n}{f',{k}' * 6}\n" for n, k in known.items()))
@@ -63,7 +65,7 @@ def test_serve_revises_only_what_standards_and_the_sheet_change(tmp_path):
         return lambda run: run["targets"][0]["amount"] == pytest.approx(value, rel=0.02)
 
     def send(number, name, level):
-        RawFeed(served.feed, "default", name).whole(SimulatedRun(SMALL, conditions(number, level, 1)).scans())
+        RawFeed(served.feed, "default", name).whole(SimulatedRun(IDEAL, conditions(number, level, 1)).scans())
 
     sheet = tmp_path / "sheet.csv"
     sheet.write_text("run;Peak\nqc;20\nstd;20,0\n")
