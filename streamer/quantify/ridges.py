@@ -6,9 +6,9 @@ from ..live.background import STREAK_SLOPES_PERIODS
 
 FLANK_ROWS = 6
 """Modulations on each side. More are steadier among crowded peaks, but miss a streak that bends."""
-FLANK_RANK = 4
+FLANK_RANK = 5
 """Of their values, so many lie below the ridge's level. Raising it takes neighbouring peaks for a ridge."""
-SLOPE_STEP_PERIODS = 0.001
+SLOPE_STEP_PERIODS = 0.0005
 
 
 def ridge_beneath(trace: np.ndarray, pixels: np.ndarray, points: int) -> np.ndarray:

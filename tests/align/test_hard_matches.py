@@ -18,7 +18,10 @@ PERIOD_S = Design().period_s
 def test_the_field_campaign_lands_without_its_names(tmp_path):
     paths = sorted(shared("data/peak_tables/field_campaign").iterdir())
     reference, *runs = (real_table(tmp_path, path, 5.0) for path in paths)
-    left = [name_errors(run, align(nameless(run), nameless(reference), AUTO), reference) for run in runs]
+    alignments = [align(nameless(run), nameless(reference), AUTO) for run in runs]
+    left = [name_errors(run, each, reference) for run, each in zip(runs, alignments, strict=True)]
+    # From the eighth run on, the second dimension has shrunk by more than twice the default limit.
+    assert all(np.quantile(np.abs(each.shifts_s[:, 1]), 0.9) > 2 * 0.02 * 5.0 for each in alignments[6:])
     assert np.mean([each["left1_s"] <= 5.0 and each["left2_s"] <= 0.02 for each in left]) >= 0.95
 
 

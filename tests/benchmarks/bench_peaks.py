@@ -10,10 +10,12 @@ from streamer.formats import open_run
 from streamer.simulate import SimulatedRun
 from streamer.timing import Timing
 
-SEEDS = range(1000, 1010)
+SEEDS = range(1000, 1030)
 """None of these was looked at while the detector was tuned."""
-PEER_RUNS = 2
+PEER_RUNS = 6
 """It takes far longer."""
+DELAY_RUNS = 1
+"""The delay is fixed by design, and slow to measure."""
 KINDS = {
     "plain": "Plain",
     "streaky": "6 to 14 streaks",
@@ -39,7 +41,7 @@ def scored_row(title, runs, target_f1):
             scores = score(find(signal, timing), truth, timing.period_s)
             results.append((scores["f1"], 100 * scores["volume_error_median"]))
     (f1, error), (peer_f1, peer_error) = np.transpose(ours), np.transpose(theirs)
-    delay = np.max([delay_periods(signal, timing) for signal, timing, _ in runs])
+    delay = np.max([delay_periods(signal, timing) for signal, timing, _ in runs[:DELAY_RUNS]])
     print(
         f"| {title} | {f1.mean():.3f} ({f1.min():.3f}) | {np.sum(f1 >= target_f1)} of {len(f1)} "
         f"| {error.mean():.1f} % ({error.max():.1f}) | {delay:.1f} "

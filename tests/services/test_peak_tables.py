@@ -55,8 +55,10 @@ def test_compare_names_its_hits(tmp_path):
     assert "=&lt;b&gt;ène, 7<" in (tmp_path / "compared/report.html").read_text(encoding="utf-8")
 
 
-def test_the_field_campaign_alerts_on_each_drifted_run_and_on_no_replicate(tmp_path):
+def test_the_field_campaign_alerts_on_drifted_runs_and_on_no_replicate(tmp_path):
+    """Each kind of run is among these. test_hard_matches.py aligns them all, without the services."""
     paths = sorted(shared("data/peak_tables/field_campaign").iterdir())
+    paths = [*paths[:8], paths[-1]]
     streamer("process", *paths, "--out", tmp_path)
     found = [rules(report(tmp_path, path.stem)) for path in paths]
     # The fourth, fifth and seventh are one or two periods early, but their second dimension has not shrunk.
