@@ -46,14 +46,16 @@ def test_one_culture_matches_the_other(tmp_path):
 
 @pytest.mark.parametrize("change", [{}, {"shift1_s": -12.0, "stretch2": 0.7}])
 def test_a_tenth_of_the_compounds_in_common_at_other_volumes(change):
-    reference, reference_truth = tabulated(Design(), Conditions())
-    run, truth = tabulated(Design(), Conditions(seed=1, exchanged=0.9, peak_scatter=1.0, **change))
+    # Overload moves an apex with its volume, which no map can know.
+    design = Design(overload=0)
+    reference, reference_truth = tabulated(design, Conditions())
+    run, truth = tabulated(design, Conditions(seed=1, exchanged=0.9, peak_scatter=1.0, **change))
     assert landed(align(run, reference, AUTO).to_reference, truth, reference_truth, PERIOD_S) > 0.9
 
 
 @pytest.mark.parametrize("stretch1", [0.5, 0.6, 0.8, 1.25, 1.6])
 def test_a_jet_fuel_under_another_oven_programme_gets_the_right_map_or_none(stretch1):
-    design = Design(sample="jet-fuel")
+    design = Design(sample="jet-fuel", overload=0)
     reference, reference_truth = tabulated(design, Conditions())
     run, truth = tabulated(design, Conditions(seed=1, stretch1=stretch1, stretch2=stretch1**0.5))
     alignment = align(run, reference, AUTO)

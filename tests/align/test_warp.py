@@ -9,7 +9,7 @@ from streamer.align.aligner import align
 from streamer.align.settings import AlignSettings
 from streamer.simulate import Conditions, Design
 
-DESIGN = Design(compounds=80, wrapped=0.2, snr_range=(300, 3000), streaks=0, bleed=0, solvent=0)
+DESIGN = Design(compounds=80, wrapped=0.2, snr_range=(300, 3000), streaks=0, bleed=0, solvent=0).ideal()
 CHANGE = Conditions(seed=1, shift1_s=-25.0, stretch1=1.04, stretch2=1.15)
 
 

@@ -1,7 +1,15 @@
 """How well the live stages find and integrate peaks, beside the off-line peer."""
 
 import numpy as np
-from peak_cases import REAL_RUNS, live_table, random_design, real_run, repeatability, scaled_ratios, with_known_peaks
+from peak_cases import (
+    REAL_RUNS,
+    live_table,
+    random_design,
+    real_run,
+    repeatability,
+    scaled_ratios,
+    with_known_peaks,
+)
 from peer import offline_peaks
 from shared_data import SHARED, scorer
 
