@@ -55,7 +55,8 @@ def test_a_tenth_of_the_compounds_in_common_at_other_volumes(change):
 
 @pytest.mark.parametrize("stretch1", [0.5, 0.6, 0.8, 1.25, 1.6])
 def test_a_jet_fuel_under_another_oven_programme_gets_the_right_map_or_none(stretch1):
-    design = Design(sample="jet-fuel", overload=0)
+    # A long tail delays its compound's true rt1 by seconds that no oven programme scales.
+    design = Design(sample="jet-fuel").ideal()
     reference, reference_truth = tabulated(design, Conditions())
     run, truth = tabulated(design, Conditions(seed=1, stretch1=stretch1, stretch2=stretch1**0.5))
     alignment = align(run, reference, AUTO)
