@@ -18,7 +18,10 @@ PERIOD_S = Design().period_s
 def test_the_field_campaign_lands_without_its_names(tmp_path):
     paths = sorted(shared("data/peak_tables/field_campaign").iterdir())
     reference, *runs = (real_table(tmp_path, path, 5.0) for path in paths)
-    left = [name_errors(run, align(nameless(run), nameless(reference), AUTO), reference) for run in runs]
+    alignments = [align(nameless(run), nameless(reference), AUTO) for run in runs]
+    left = [name_errors(run, each, reference) for run, each in zip(runs, alignments, strict=True)]
+    # From the eighth run on, the second dimension has shrunk by more than twice the default limit.
+    assert all(np.quantile(np.abs(each.shifts_s[:, 1]), 0.9) > 2 * 0.02 * 5.0 for each in alignments[6:])
     assert np.mean([each["left1_s"] <= 5.0 and each["left2_s"] <= 0.02 for each in left]) >= 0.95
 
 
@@ -43,14 +46,17 @@ def test_one_culture_matches_the_other(tmp_path):
 
 @pytest.mark.parametrize("change", [{}, {"shift1_s": -12.0, "stretch2": 0.7}])
 def test_a_tenth_of_the_compounds_in_common_at_other_volumes(change):
-    reference, reference_truth = tabulated(Design(), Conditions())
-    run, truth = tabulated(Design(), Conditions(seed=1, exchanged=0.9, peak_scatter=1.0, **change))
+    # Overload moves an apex with its volume, which no map can know.
+    design = Design(overload=0)
+    reference, reference_truth = tabulated(design, Conditions())
+    run, truth = tabulated(design, Conditions(seed=1, exchanged=0.9, peak_scatter=1.0, **change))
     assert landed(align(run, reference, AUTO).to_reference, truth, reference_truth, PERIOD_S) > 0.9
 
 
 @pytest.mark.parametrize("stretch1", [0.5, 0.6, 0.8, 1.25, 1.6])
 def test_a_jet_fuel_under_another_oven_programme_gets_the_right_map_or_none(stretch1):
-    design = Design(sample="jet-fuel")
+    # A long tail delays its compound's true rt1 by seconds that no oven programme scales.
+    design = Design(sample="jet-fuel").ideal()
     reference, reference_truth = tabulated(design, Conditions())
     run, truth = tabulated(design, Conditions(seed=1, stretch1=stretch1, stretch2=stretch1**0.5))
     alignment = align(run, reference, AUTO)

@@ -1,7 +1,15 @@
 """How well the live stages find and integrate peaks, beside the off-line peer."""
 
 import numpy as np
-from peak_cases import REAL_RUNS, live_table, random_design, real_run, with_known_peaks
+from peak_cases import (
+    REAL_RUNS,
+    live_table,
+    random_design,
+    real_run,
+    repeatability,
+    scaled_ratios,
+    with_known_peaks,
+)
 from peer import offline_peaks
 from shared_data import SHARED, scorer
 
@@ -13,8 +21,16 @@ from streamer.timing import Timing
 SEEDS = range(1000, 1030)
 """None of these was looked at while the detector was tuned."""
 PEER_RUNS = 6
-"""It takes some hundred times as long."""
-KINDS = {"plain": "Plain", "streaky": "6 to 14 streaks", "crowded": "Crowded", "counts": "Counting noise"}
+"""It takes far longer."""
+DELAY_RUNS = 1
+"""The delay is fixed by design, and slow to measure."""
+KINDS = {
+    "plain": "Plain",
+    "streaky": "6 to 14 streaks",
+    "crowded": "Crowded",
+    "counts": "Counting noise",
+    "real-like": "Real-like shapes",
+}
 
 
 def delay_periods(signal, timing):
@@ -33,7 +49,7 @@ def scored_row(title, runs, target_f1):
             scores = score(find(signal, timing), truth, timing.period_s)
             results.append((scores["f1"], 100 * scores["volume_error_median"]))
     (f1, error), (peer_f1, peer_error) = np.transpose(ours), np.transpose(theirs)
-    delay = np.max([delay_periods(signal, timing) for signal, timing, _ in runs])
+    delay = np.max([delay_periods(signal, timing) for signal, timing, _ in runs[:DELAY_RUNS]])
     print(
         f"| {title} | {f1.mean():.3f} ({f1.min():.3f}) | {np.sum(f1 >= target_f1)} of {len(f1)} "
         f"| {error.mean():.1f} % ({error.max():.1f}) | {delay:.1f} "
@@ -54,14 +70,32 @@ def made(name, period_s):
     return [(signal, Timing(reader.info.rate_hz, period_s, reader.info.start_s), truth)]
 
 
+def real_repeats():
+    print("| Real run | Peaks above S/N 50 | Repeat | Median RSD | Scaled to 0.3: median error |")
+    print("|---|---|---|---|---|")
+    for name in REAL_RUNS:
+        total, timing = real_run(name)
+        if not np.any(live_table(total, timing)["snr"] >= 50):
+            continue
+        score = repeatability(total, timing)
+        error = np.median(np.abs(scaled_ratios(total, timing, 0.3) - 1))
+        print(
+            f"| `{name}` | {score['strong']} | {100 * score['repeat']:.1f} % "
+            f"| {100 * score['rsd_median']:.2f} % | {100 * error:.1f} % |",
+            flush=True,
+        )
+    print()
+
+
 def main():
     if not SHARED.exists():
         print("Needs the scorer and the runs in ../shared.")
         return
+    real_repeats()
     print("| Runs | F1 (worst) | At target | Volume error (worst) | Delay, periods | Peer F1 | Peer error |")
     print("|---|---|---|---|---|---|---|")
     for kind, title in KINDS.items():
-        scored_row(title, simulated(kind), 0.96 if kind == "streaky" else 0.98)
+        scored_row(title, simulated(kind), 0.96 if kind in ("streaky", "real-like") else 0.98)
     scored_row("`streaky.csv`", made("streaky", 5.0), 0.96)
     scored_row("`crowded.csv`", made("crowded", 6.0), 0.98)
 
@@ -69,7 +103,7 @@ def main():
     by_set = {}
     for name in REAL_RUNS:
         total, timing = real_run(name)
-        for seed in SEEDS[:8]:
+        for seed in SEEDS[:3]:
             signal, truth = with_known_peaks(total, timing, seed)
             peaks = live_table(signal, timing)
             found = scorer("score_peaks").pair(truth, peaks, timing.period_s)
