@@ -8,7 +8,6 @@ from typing import Any
 
 from ..loop import cause_of
 from ..names import printable
-from ..store.unchecked import standing, unchecked_by_reason, verdict_text
 
 VERDICT_COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "unchecked": "cyan"}
 
@@ -60,6 +59,8 @@ def print_summary(reports: list[dict[str, Any]]) -> None:
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
+
+    from ..store.unchecked import standing, unchecked_by_reason, verdict_text
 
     numbers = [
         Column(title, justify="right", no_wrap=True) for title in ("Scans", "Period", "Peaks", "Drift")

@@ -37,6 +37,8 @@ class ResolveJob:
     places: dict[str, Place] = field(default_factory=dict)
     """Where the verdict sought the targets."""
     detours: list[Detour] = field(default_factory=list)
+    alignment: Alignment | None = None
+    """The verdict's. Without it, as after a restart, the run is aligned again."""
 
 
 class Resolved(NamedTuple):
@@ -73,7 +75,7 @@ def resolve(job: ResolveJob) -> Resolved:
     reference = chromatogram
     if job.reference_folder:
         reference = comparable(job.reference_folder, chromatogram.detector, method.live().peaks)
-        alignment = aligned(chromatogram, reference, method, job.detours)
+        alignment = job.alignment or aligned(chromatogram, reference, method, job.detours)
     columns = placed_columns(table, chromatogram, method, alignment, run.reference_id == run.id)
     if spectra is not None and chromatogram.channels is not None:
         if method.library:

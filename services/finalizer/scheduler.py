@@ -5,7 +5,10 @@ import time
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from functools import partial
+from pathlib import Path
 from typing import Any
+
+from streamer.align.alignment import Alignment
 
 from ..context import Context
 from ..loop import Loop, cause_of
@@ -30,6 +33,8 @@ JUDGES = 2
 RECENT_RUNS = 500
 """How far back a change to the sample sheet reaches."""
 LOOKAHEAD_RUNS = 50
+KEPT_ALIGNMENTS = 8
+"""Of runs that wait for deconvolution. Raising it spares a backlog some matching, and costs memory."""
 TIDY_EVERY_S = 3600.0
 KINDS = {VerdictJob: "verdict", PresentJob: "picture", ResolveJob: "deconvolution", ArchiveJob: "archive"}
 
@@ -41,6 +46,8 @@ class Work:
     epoch: int
     done: set[str] = field(default_factory=set)
     errors: defaultdict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    alignments: dict[Path | None, Alignment] = field(default_factory=dict)
+    """The verdict's, under the folder of the reference that it was made for."""
 
 
 class Finalizer(Loop):
@@ -158,6 +165,7 @@ class Finalizer(Loop):
                     fits,
                     entry.places if (entry := self._context.store.readings.get(run.id)) else {},
                     taken_detour(self._context.store, folders, run),
+                    work.alignments.pop(reference_folder, None),
                 ),
             )
         if not due:
@@ -178,6 +186,9 @@ class Finalizer(Loop):
             log.debug("%s", run.label, exc_info=outcome)
         elif isinstance(job, VerdictJob):
             publish_verdict(self._context, job, outcome)
+            kept = sum(len(work.alignments) for work in self._work.values())
+            if outcome.to_reference and kept < KEPT_ALIGNMENTS:
+                self._work_on(run).alignments = {job.reference: outcome.to_reference}
         else:
             (publish_compounds if isinstance(job, ResolveJob) else publish_files)(self._context, run, outcome)
             self._work_on(run).done.add(kind)

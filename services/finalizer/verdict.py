@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streamer.align.aligner import align, compile_kernels
+from streamer.align.alignment import Alignment
 from streamer.align.warp import correlations
 from streamer.chromatogram import Chromatogram
 from streamer.qc.alerts import Alert, SampleType, Unchecked
@@ -68,6 +69,7 @@ class Judgement:
     targets: Written | None = None
     groups: list[dict[str, Any]] = field(default_factory=list)
     unchecked: list[Unchecked] = field(default_factory=list)
+    to_reference: Alignment | None = None
 
 
 def _chromatogram(job: VerdictJob) -> Chromatogram:
@@ -195,6 +197,7 @@ def judge(job: VerdictJob) -> Judgement:
         targets=targets,
         groups=plain(groups),
         unchecked=outcome.unchecked,
+        to_reference=alignment if case.reference else None,
     )
 
 

@@ -1,10 +1,11 @@
 """What was read of each run's targets, and which series' amounts have yet to be worked out from it."""
 
-from typing import NamedTuple
-
-from streamer.quantify.amounts import RunReadings
+from typing import TYPE_CHECKING, NamedTuple
 
 from .database import Database
+
+if TYPE_CHECKING:
+    from streamer.quantify.amounts import RunReadings
 
 
 class Stored(NamedTuple):
@@ -21,11 +22,14 @@ class Readings:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def get(self, run_id: int) -> RunReadings | None:
+    def get(self, run_id: int) -> "RunReadings | None":
+        # It brings numba and scipy, for which most who open a store have no use.
+        from streamer.quantify.amounts import RunReadings
+
         text = self._database.value("SELECT entry FROM readings WHERE run_id = ?", run_id)
         return RunReadings.model_validate_json(text) if text else None
 
-    def put(self, run_id: int, entry: RunReadings | None) -> None:
+    def put(self, run_id: int, entry: "RunReadings | None") -> None:
         """It outdates the amounts of the series that the run is in, unless there was and is no entry."""
         with self._database.transaction():
             if entry:
