@@ -15,11 +15,13 @@ from streamer.errors import InputError, SettingsError
 
 from ..finalizer.detours import Detour, aligned, taken_detour
 from ..finalizer.resolve import COMPOUNDS_FILE
+from ..finalizer.spectra import HITS_FILE
 from ..methods.sample_sheet import SampleSheet, read_sheet
 from ..names import safe_name
 from ..store import Store
 from ..store.folders import Folders
 from ..store.records import Run
+from ..store.tables import read_columns
 
 LEAST_RUNS = 3
 
@@ -135,6 +137,17 @@ def _reference(selection: Selection) -> Run:
     return max(runs, key=lambda run: (run.report or {})["metrics"].get("peaks") or 0)
 
 
+def _library_hits(folders: Folders, run: Run, count: int) -> list[tuple[str, float] | None] | None:
+    """The best hit of each of a run's `count` compounds. The file may be gone, or edited by hand."""
+    try:
+        hits = read_columns(folders.results(run) / HITS_FILE)
+        rows = zip(hits["compound"], hits["rank"], hits["name"], hits["match"], strict=True)
+        best = {int(compound): (name, float(match)) for compound, rank, name, match in rows if rank == 1}
+    except (OSError, ValueError, LookupError, TypeError):
+        return None
+    return [best.get(compound) for compound in range(1, count + 1)]
+
+
 def load(selection: Selection, notes: list[str]) -> tuple[list[Sample], Run, Chromatogram, np.ndarray | None]:
     """The aligned runs, the reference and its chromatogram, and the channels that all runs have."""
     folders, runs, chosen = selection.folders, selection.runs, _reference(selection)
@@ -159,7 +172,8 @@ def load(selection: Selection, notes: list[str]) -> tuple[list[Sample], Run, Chr
         alignment = Alignment()
         if run.id != chosen.id:
             alignment = aligned(chromatogram, reference, run.header.method, selection.detours[run.id])
-        samples.append(aligned_sample(run.name, chromatogram, reference, alignment, resolved, common))
+        hits = _library_hits(folders, run, len(resolved[0])) if resolved else None
+        samples.append(aligned_sample(run.name, chromatogram, reference, alignment, resolved, common, hits))
     remarks = {
         "Not deconvolved yet, so their peaks stand for compounds": unresolved,
         f"Compared unaligned, since they do not match {chosen.name}": [

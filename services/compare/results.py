@@ -9,7 +9,7 @@ import numpy as np
 from streamer.chromatogram import Chromatogram
 from streamer.compare.samples import Sample
 from streamer.compare.study import Study
-from streamer.compare.table import compound_names
+from streamer.compare.table import compound_names, library_names
 
 from .planning import Request
 
@@ -37,9 +37,18 @@ class Outcome:
     def compound_names(self) -> list[str] | None:
         return compound_names(self.study.table, self.samples)
 
-    def name_column(self, compounds: np.ndarray) -> Columns:
-        names = self.compound_names
-        return {} if names is None else {"name": [names[each] for each in compounds]}
+    @cached_property
+    def library_names(self) -> list[tuple[str, float | None]] | None:
+        return library_names(self.study.table, self.samples)
+
+    def name_columns(self, compounds: np.ndarray) -> Columns:
+        columns: Columns = {}
+        if names := self.compound_names:
+            columns["name"] = [names[each] for each in compounds]
+        if hits := self.library_names:
+            columns["library_name"] = [hits[each][0] for each in compounds]
+            columns["match"] = [hits[each][1] for each in compounds]
+        return columns
 
     def for_each_run(self, values: Any) -> list[Any]:
         """Values of the labelled runs, with None for the others."""
@@ -71,7 +80,7 @@ def hit_columns(outcome: Outcome) -> Columns:
         "significant": hits.significant[listed].astype(int).tolist(),
         "compound": places["compound"],
     }
-    columns |= outcome.name_column(compounds)
+    columns |= outcome.name_columns(compounds)
     if outcome.channels is not None:
         columns["channel"] = [
             None if each < 0 else float(outcome.channels[each]) for each in hits.channels[listed]
@@ -121,7 +130,7 @@ def tables(outcome: Outcome) -> dict[str, Columns]:
     study, table = outcome.study, outcome.study.table
     places = _places(study, np.arange(len(study.kept)))
     facts = places | {"rsd_percent": study.rsd.tolist(), "used": study.kept.astype(int).tolist()}
-    facts |= outcome.name_column(np.arange(len(study.kept)))
+    facts |= outcome.name_columns(np.arange(len(study.kept)))
     # A run may be called like one of the columns before it.
     names = [f"{name} (run)" if name in facts else name for name in outcome.names]
     origins = np.select([table.rows >= 0, np.isfinite(table.volumes)], ["found", "filled"], "missing")

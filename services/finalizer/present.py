@@ -3,23 +3,31 @@
 import gc
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from streamer.chromatogram import Chromatogram
 
-from ..store.records import Run
+if TYPE_CHECKING:
+    from ..store.records import Run
 
 
 @dataclass(frozen=True)
 class PresentJob:
-    run: Run
+    run: "Run"
+
+
+class Subject(NamedTuple):
+    """All that the worker is sent. A `Run` would have it load the store, numba and scipy."""
+
+    title: str
     folder: Path
 
 
-def present(job: PresentJob) -> dict[str, bytes]:
+def present(subject: Subject) -> dict[str, bytes]:
     """The contents of the result files, by name."""
     from streamer.picture import chromatogram_png
 
-    png = chromatogram_png(Chromatogram.load(job.folder), job.run.name)
+    png = chromatogram_png(Chromatogram.load(subject.folder), subject.title)
     # A figure is a web of cycles that holds megabytes.
     gc.collect()
     return {"chromatogram.png": png}

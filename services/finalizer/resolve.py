@@ -10,7 +10,6 @@ import numpy as np
 from streamer.align.alignment import Alignment
 from streamer.chromatogram import Chromatogram
 from streamer.deconvolve.compounds import Compounds
-from streamer.msp import msp_records
 from streamer.quantify.afresh import comparable
 from streamer.quantify.targets import Place, Reading, find_targets
 from streamer.quantify.windows import save_windows
@@ -21,6 +20,7 @@ from ..store.tables import csv_bytes
 from .columns import placed_columns
 from .detours import Detour, aligned
 from .executors import spread
+from .spectra import spectral_results
 
 COMPOUNDS_FILE = "compounds.npz"
 
@@ -71,29 +71,16 @@ def _compounds(job: ResolveJob, chromatogram: Chromatogram) -> tuple[np.ndarray,
 def resolve(job: ResolveJob) -> Resolved:
     run, method, chromatogram = job.run, job.run.header.method, Chromatogram.load(job.folder)
     table, spectra = _compounds(job, chromatogram)
-    alignment, files = Alignment("there is no reference"), {}
+    alignment = Alignment("there is no reference")
+    files: dict[str, bytes] = {}
     reference = chromatogram
     if job.reference_folder:
         reference = comparable(job.reference_folder, chromatogram.detector, method.live().peaks)
         alignment = job.alignment or aligned(chromatogram, reference, method, job.detours)
     columns = placed_columns(table, chromatogram, method, alignment, run.reference_id == run.id)
     if spectra is not None and chromatogram.channels is not None:
-        if method.library:
-            from streamer.quantify.library import identify
-
-            indices = np.array(columns["retention_index"]) if "retention_index" in columns else None
-            hits = identify(spectra, chromatogram.channels, indices, method.library)
-            if "name" in columns:
-                hits["library_name"] = hits.pop("name")
-            columns |= hits
-        places = [
-            f"{run.name} {rt1_s:.1f} s, {rt2_s:.3f} s" for rt1_s, rt2_s in table[["rt1_s", "rt2_s"]].tolist()
-        ]
-        if chromatogram.names is not None:
-            places = [
-                f"{place} {name}".strip() for place, name in zip(places, chromatogram.names, strict=True)
-            ]
-        files["spectra.msp"] = "".join(msp_records(places, chromatogram.channels, spectra)).encode()
+        named, files = spectral_results(run, chromatogram, columns, spectra)
+        columns |= named
     readings = {}
     if job.places and any(target.source == "compound" for target in method.targets):
         readings = find_targets(method.targets, job.places, table, spectra, chromatogram, reference)

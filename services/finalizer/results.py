@@ -19,11 +19,12 @@ from ..store.unchecked import unchecked_by_reason, verdict_text
 from .amounts import Written, rows_csv
 from .report import run_report
 from .resolve import Resolved
+from .spectra import HITS_FILE
 from .verdict import Judgement, VerdictJob
 
 log = logging.getLogger(__name__)
 
-LATER_FILES = ("chromatogram.png", "spectra.msp", "compounds.csv")
+LATER_FILES = ("chromatogram.png", HITS_FILE, "spectra.msp", "compounds.csv")
 
 
 def publish_verdict(context: Context, job: VerdictJob, judgement: Judgement) -> None:

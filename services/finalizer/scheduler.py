@@ -150,7 +150,7 @@ class Finalizer(Loop):
         if "archive" in due and (worker := _free([self._presenter], run)):
             worker.submit(archive, ArchiveJob(run, folders.journal(run), folders.results(run)))
         if "picture" in due and (worker := _free([self._presenter], run)):
-            worker.submit(present.present, PresentJob(run, folders.data(run)))
+            worker.submit(present.present, PresentJob(run), present.Subject(run.name, folders.data(run)))
         if "deconvolution" in due and (worker := _free(self._resolvers, run)):
             reference_folder = self._context.judged_folder(run, run.reference_id)
             fits = len(work.errors["deconvolution"]) < TRIES - 1

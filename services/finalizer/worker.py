@@ -53,12 +53,14 @@ class Worker:
         # The process has its own end now. With ours open, an answer that is cut short is awaited for ever.
         self._pool._result_queue._writer.close()  # type: ignore[attr-defined]
 
-    def submit(self, function: Callable[[Any], Any], job: Any) -> None:
+    def submit(self, function: Callable[[Any], Any], job: Any, argument: Any = None) -> None:
+        """The function is given the job, or `argument` where it needs less."""
+        argument = job if argument is None else argument
         try:
-            self._future = self._pool.submit(function, job)
+            self._future = self._pool.submit(function, argument)
         except BrokenProcessPool:
             self._replace()
-            self._future = self._pool.submit(function, job)
+            self._future = self._pool.submit(function, argument)
         self.job, self.started_at = job, time.monotonic()
         self._future.add_done_callback(lambda _: self._done.set())
 

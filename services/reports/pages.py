@@ -10,8 +10,13 @@ from ..store.tables import read_columns
 from .rendering import render
 
 LISTED_PEAKS, LISTED_RUNS, LISTED_SERIES = 40, 2000, 3
-NAME_COLUMNS = {"name": "Name", "library_name": "Library match"}
-"""`name` is an imported table's own, or else the library's. A column without any name is left out."""
+NAME_COLUMNS = {
+    "name": "Name",
+    "library_name": "Library match",
+    "match": "Match",
+    "library_note": "Library note",
+}
+"""`name` is an imported table's own, or else the library's. A column without any value is left out."""
 
 
 def run_page(report: dict[str, Any], results: Path) -> str:

@@ -11,7 +11,17 @@ import numpy as np
 
 from streamer.peaks import FLAG_TEXTS, PEAK_DTYPE
 
-TEXT_COLUMNS = {"flags", "model", "quality", "name", "library_name", "cas", "formula"}
+TEXT_COLUMNS = {
+    "flags",
+    "model",
+    "quality",
+    "name",
+    "library_name",
+    "library_note",
+    "cas",
+    "formula",
+    "spectrum",
+}
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -29,6 +29,8 @@ class Sample:
     """Each compound's volume in its largest channels."""
     names: np.ndarray | None = None
     """What an imported table calls each compound."""
+    library_hits: list[tuple[str, float] | None] | None = None
+    """Each compound's name in a library, with its match value."""
 
     def from_reference(self, places_s: np.ndarray) -> np.ndarray:
         if not self.alignment.has_map:
@@ -57,6 +59,7 @@ def aligned_sample(
     alignment: Alignment,
     resolved: tuple[np.ndarray, np.ndarray | None] | None = None,
     channels: np.ndarray | None = None,
+    library_hits: list[tuple[str, float] | None] | None = None,
 ) -> Sample:
     """`resolved` are the compounds and their spectra, else the peaks serve. All runs have the `channels`."""
     compounds, spectra = resolved or (run.peaks, run.spectra)
@@ -64,6 +67,7 @@ def aligned_sample(
     usable &= (compounds["volume"] > 0) & ~is_solvent(compounds)
     compounds = compounds[usable]
     names = None if run.names is None else run.names[usable]
+    hits = library_hits and [library_hits[row] for row in np.flatnonzero(usable)]
     at_s = compounds["rt1_s"], compounds["rt2_s"]
     at_s = alignment.to_reference(*at_s) if alignment.has_map else wrap(*at_s, reference.timing.period_s)
 
@@ -81,4 +85,4 @@ def aligned_sample(
     run = replace(run.masked(), spectra=None)
     if alignment.mapping:
         alignment = replace(alignment, mapping=replace(alignment.mapping, run=run))
-    return Sample(name, run, alignment, compounds, np.column_stack(at_s), widths_s, ions, names)
+    return Sample(name, run, alignment, compounds, np.column_stack(at_s), widths_s, ions, names, hits)

@@ -187,6 +187,23 @@ def compound_names(table: Table, samples: Sequence[Sample]) -> list[str] | None:
     return commonest
 
 
+def library_names(table: Table, samples: Sequence[Sample]) -> list[tuple[str, float | None]] | None:
+    """The library name that most runs give each compound, and its median match value in those runs."""
+    searched = [
+        (each.library_hits, rows) for each, rows in zip(samples, table.rows, strict=True) if each.library_hits
+    ]
+    commonest: list[tuple[str, float | None]] = []
+    for compound in range(len(table.places_s)):
+        matches: dict[str, list[float]] = {}
+        for name, match in filter(
+            None, (hits[rows[compound]] for hits, rows in searched if rows[compound] >= 0)
+        ):
+            matches.setdefault(name, []).append(match)
+        best = max(matches, key=lambda name: (len(matches[name]), max(matches[name])), default="")
+        commonest.append((best, float(np.median(matches[best])) if best else None))
+    return commonest if any(name for name, _ in commonest) else None
+
+
 def ion_volumes(
     table: Table, run: int, sample: Sample, volumes: np.ndarray, usual: sparse.csr_array
 ) -> sparse.csr_array:

@@ -10,7 +10,7 @@ from ..align.alignment import Alignment
 from ..chromatogram import Chromatogram
 from ..peaks import Flag
 from ..timing import shortest
-from .library import match_value
+from .library_spectra import match_value
 from .places import WINDOW1_PERIODS, WINDOW2_PERIODS, peaks_at
 from .settings import Target
 

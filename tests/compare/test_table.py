@@ -1,9 +1,12 @@
 from dataclasses import replace
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from comparisons import landing
 from sequences import DESIGN, Lab
+from streamer.compare.table import library_names
 from streamer.services.compare.loading import load, select
 
 from streamer.align.aligner import align
@@ -78,3 +81,12 @@ def test_runs_with_spectra_are_compared_by_channel(tmp_path):
     assert study.hits.significant.sum() == 1
     assert all(simulated.spectra[row, each] > 0 for each in study.hits.channels[:1] if each >= 0)
     assert (study.hits.channels >= 0).any()
+
+
+def test_a_compound_takes_the_library_name_of_most_runs_with_its_median_match():
+    hits = [[("a", 800.0), None], [None, ("a", 900.0)], [("b", 990.0), None], None]
+    rows = np.array([[0, 1], [1, 0], [0, -1], [0, 1]])
+    samples = [SimpleNamespace(library_hits=each) for each in hits]
+    table = SimpleNamespace(rows=rows, places_s=np.zeros((2, 2)))
+    assert library_names(table, samples) == [("a", 850.0), ("", None)]
+    assert library_names(SimpleNamespace(rows=rows[3:], places_s=table.places_s), samples[3:]) is None

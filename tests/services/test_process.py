@@ -1,9 +1,13 @@
+import base64
 import hashlib
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from harness import SMALL, report, rules, streamer, table, write_run
+from markupsafe import escape
 from shared_data import shared
 
 from streamer.formats.write import write_text
@@ -153,6 +157,32 @@ def test_a_library_names_real_spectra(tmp_path):
     compounds = table(tmp_path, "coeluting", name="compounds.csv")
     named = [row for row in compounds if row["name"]]
     assert len(named) > 0.6 * len(compounds) and all(750 <= float(row["match"]) <= 1000 for row in named)
+    best = [row for row in table(tmp_path, "coeluting", name="library_hits.csv") if row["rank"] == "1"]
+    assert [compounds[int(hit["compound"]) - 1] for hit in best] == named
+    assert [hit["name"] for hit in best] == [row["name"] for row in named]
+    results = tmp_path / "runs/default/coeluting"
+    largest = max(named, key=lambda row: float(row["volume"]))
+    assert f"match {largest['match']} with {largest['name']}" in (results / "spectra.msp").read_text()
+    assert (
+        f"<td>{escape(largest['name'])}</td><td>{largest['match']}</td>"
+        in (results / "report.html").read_text()
+    )
+
+
+def test_a_crowded_hour_leaves_at_most_one_and_a_half_megabytes(tmp_path):
+    streamer("simulate", "--out", tmp_path, "--runs", 1, "--duration", 3600, "--compounds", 1500)
+    streamer("process", tmp_path / "01_qc.csv", "--out", tmp_path / "out")
+    files = {path.name: path.read_bytes() for path in (tmp_path / "out/runs/default/01_qc").iterdir()}
+    assert base64.b64encode(files["chromatogram.png"]) in files["report.html"]
+    assert files["compounds.csv"].count(b"\n") > 800
+    assert sum(map(len, files.values())) <= 1_500_000
+
+
+def test_the_command_and_the_picture_worker_start_without_numba_and_scipy():
+    modules = "sys, streamer.services.cli, streamer.services.finalizer.present, streamer.picture"
+    code = f"import {modules}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not {"numba", "scipy"} & set(loaded.split())
 
 
 def test_peak_tables_are_runs_and_show_their_campaigns_step(tmp_path):

@@ -4,8 +4,8 @@ import { BLUE, draw, heading } from "./plots.js";
 import { button, count, empty, fill, fixed, h, pager, panel, request, short, table } from "./ui.js";
 
 const ROWS_A_PAGE = 15;
-// `name` is an imported table's own, or else the library's. A column without any name is left out.
-const NAMES = ["name", "library_name"];
+// `name` is an imported table's own, or else the library's. A column without any value is left out.
+const NAMES = ["name", "library_name", "library_note"];
 const COLUMNS = {
   rt1_s: ["rt1 (min)", (value) => fixed(value, 2, 1 / 60)],
   rt2_s: ["rt2 (s)", (value) => fixed(value, 3)],
@@ -18,10 +18,17 @@ const COLUMNS = {
   name: ["Name"],
   library_name: ["Library match"],
   match: ["Match", count],
+  library_note: ["Library note"],
   flags: ["Flags"],
   model: ["Model"],
   quality: ["Quality"],
 };
+
+function nameOf(row) {
+  const suggested = "library_name" in row ? row.library_name : row.match != null && row.name;
+  const own = ("library_name" in row || !suggested) && row.name;
+  return own || (suggested && `${suggested} (match ${count(row.match)})`);
+}
 
 export const isSolvent = (row) => Boolean(row.flags?.includes("solvent"));
 
@@ -90,7 +97,7 @@ export class PeakDetail {
     this.row = row;
     const { first, second, spectrum } = await request(`${route}/${row.index}`);
     if (this.row !== row || !this.element.isConnected) return;
-    fill(this.title, row.name || row.library_name || `${fixed(row.rt1_s, 2, 1 / 60)} min, ${fixed(row.rt2_s, 3)} s`);
+    fill(this.title, nameOf(row) || `${fixed(row.rt1_s, 2, 1 / 60)} min, ${fixed(row.rt2_s, 3)} s`);
     this.notice.hidden = true;
     const line = { line: { color: BLUE, width: 1.5 }, marker: { color: BLUE }, hovertemplate: "%{x:.5g}: %{y:.4g}<extra></extra>" };
     const traces = [

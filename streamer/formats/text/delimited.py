@@ -22,6 +22,7 @@ from .wide import Folded, describe_wide
 HEAD_LINES = 1000
 MIN_ROWS = 3
 PREVIEW_BYTES = 8 << 20
+KEPT_BYTES = 32 << 20
 ROW_START = re.compile(r'[\s"]*[-+]?(?:[.,]?\d|$)')
 NEXT_SECTION = re.compile(rf"(?<![^\r\n]){SECTION.pattern}", re.MULTILINE)
 
@@ -175,6 +176,7 @@ class TextReader(Reader):
         self._rows = Rows(path, table, options, self.problems)
         self._clock: Clock | None = None
         self._previewed = self._position = 0
+        self._read_ahead: list[np.ndarray] = []
         if table.doubt:
             report(self.problems, table.doubt)
         if not table.timed:
@@ -233,7 +235,12 @@ class TextReader(Reader):
         unit_s = SECONDS[self._table.time_unit or guess_time_unit(self.path, steps.interval)]
         self._clock = Clock(self.path, copy(steps), unit_s, self.problems)
         rows, clock = Rows(self.path, self._table, self._options, []), Clock(self.path, steps, unit_s, [])
+        # A finished file of modest size is parsed only once.
+        if not self._growing and self.path.stat().st_size <= KEPT_BYTES:
+            rows = self._rows
         while (block := rows.read(not self._growing)) is not None:
+            if rows is self._rows:
+                self._read_ahead.append(block.copy())
             clock.place(block[:, 0], block[:, 1:])
             if rows.lines.offset >= PREVIEW_BYTES and clock.scans and _is_round(*clock.axis()):
                 self._previewed = clock.scans
@@ -244,7 +251,7 @@ class TextReader(Reader):
         return clock.axis()
 
     def _read(self, final: bool) -> list[Piece] | None:
-        block = self._rows.read(final)
+        block = self._read_ahead.pop(0) if self._read_ahead else self._rows.read(final)
         self.truncated = self._rows.truncated
         if self._clock is None:
             return None if block is None else self._count(block)
