@@ -14,7 +14,7 @@ __all__ = ["Findings", "identify", "load_library", "match_value", "search"]
 
 LEAST_IONS = 3
 """Telling ions that a compound and an entry must share. Raising it leaves simple spectra unnamed."""
-LEAST_ENTRY_SHARE = 0.5
+LEAST_ENTRY_SHARE = 1 / 3
 """Of an entry's weight, within the scanned range. Lowering it names compounds by a fragment of an entry."""
 LEAST_COMPOUND_SHARE = 0.5
 """A match on a smaller part of the compound's spectrum is scaled down."""
