@@ -37,5 +37,7 @@ def is_siloxane(spectra: np.ndarray, masses: np.ndarray) -> np.ndarray:
 
     markers = SILOXANE_MARKERS if D5_ION in masses else (*SILOXANE_MARKERS, D5_FRAGMENT)
     total = spectra.sum(axis=1)
-    has_little_else = intensity((*SILOXANE_MARKERS, *SILOXANE_OTHERS, D5_FRAGMENT)) > LEAST_SILOXANE_SHARE * total
+    has_little_else = (
+        intensity((*SILOXANE_MARKERS, *SILOXANE_OTHERS, D5_FRAGMENT)) > LEAST_SILOXANE_SHARE * total
+    )
     return has_little_else & (intensity(markers) > LEAST_MARKER_SHARE * total)

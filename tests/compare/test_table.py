@@ -1,12 +1,10 @@
 from dataclasses import replace
-
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from comparisons import landing
 from sequences import DESIGN, Lab
-from streamer.compare.table import library_names
 from streamer.services.compare.loading import load, select
 
 from streamer.align.aligner import align
@@ -14,7 +12,7 @@ from streamer.align.settings import AlignSettings
 from streamer.compare.labels import Labels
 from streamer.compare.samples import aligned_sample
 from streamer.compare.study import Plan, compare
-from streamer.compare.table import aligned_table
+from streamer.compare.table import aligned_table, library_names
 from streamer.simulate import Conditions, Design, SimulatedRun
 
 
