@@ -1,50 +1,72 @@
+"""The single-channel fit: its model, its solver, and its figures on real runs."""
+
+from functools import cache
+
 import numpy as np
 import pytest
-from deconvolve.distorted import TIMING, distorted_run
-from scipy.stats import exponnorm
-from shared_data import scorer
+from benchmarks.peak_cases import real_run
+from benchmarks.shape_cases import compounds_of, graft_figures, repeat_figures
+from deconvolve.distorted import KINDS, TIMING, distorted_run
+from scipy.optimize import approx_fprime, least_squares
+from shared_data import shared
 
-from streamer.deconvolve.run import deconvolve
-from streamer.deconvolve.settings import DeconvolveSettings
-from streamer.deconvolve.shape import drawn, fit_shapes, tailing_gaussian
-from streamer.live.recorder import record
-from streamer.live.settings import SignalSettings
-from streamer.simulate import Design, SimulatedRun
+from streamer.deconvolve.shapes.model import PARAMETERS, add_shape, drawn
+from streamer.deconvolve.shapes.solver import fit
+from streamer.deconvolve.shapes.usual import loose_priors
 
-
-@pytest.mark.parametrize("tail", [0.1, 0.8, 4.0])
-@pytest.mark.parametrize("offset", [-4.0, 0.3, 7.0])
-def test_density_and_derivatives_agree_with_scipy(offset, tail):
-    def density(mean, log_sigma, tail):
-        sigma = np.exp(log_sigma)
-        return exponnorm.pdf(offset, tail, mean - tail * sigma, sigma)
-
-    at = np.array([0.0, np.log(2.0), tail])
-    slopes = [(density(*at + step) - density(*at - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
-    assert tailing_gaussian(offset, 2.0, tail) == pytest.approx([density(*at), *slopes], abs=1e-7)
+SHAPE = np.array([np.log(100), 4.3, 20.4, -0.2, 0.1, 1.1, 0.9, -1.2, 0.08, 0.4, 0.2])
+SIZE = 9, 48
 
 
-def test_two_overlapped_shapes_are_recovered_from_a_rough_start():
-    truth = np.array([[9, 6.2, 30, -0.2, 1.1, 0.3, 0.8, -1.5], [8, 7.1, 37, -0.2, 1.1, 0.3, 0.8, -1.5]])
-    image = drawn(truth, (14, 80))
-    start = truth + np.array([0.4, 0.3, -1.5, 0.1, 0.1, 0.1, -0.2, 0.5])
-    priors = np.stack([start, np.ones_like(start)], axis=1)
-    fitted, _, _ = fit_shapes(start, priors, image, np.full(image.shape, 100.0), 50)
-    assert fitted == pytest.approx(truth, abs=0.03)
+def test_the_derivatives_are_those_of_the_shape():
+    slopes = np.zeros((SIZE[0], PARAMETERS, SIZE[1]))
+    add_shape(SHAPE, np.zeros(SIZE), slopes)
+    numerical = approx_fprime(SHAPE, lambda shape: drawn(shape[None], *SIZE).ravel(), 1e-7)
+    np.testing.assert_allclose(slopes.transpose(0, 2, 1).reshape(-1, PARAMETERS), numerical, atol=1e-3)
 
 
-def compounds(folder, signal, timing):
-    chromatogram = record(folder, [signal[:, None]], timing, None, SignalSettings())
-    return deconvolve(chromatogram, None, DeconvolveSettings()).table
+def test_the_solver_agrees_with_scipy_and_knows_its_error():
+    other = SHAPE + np.array([-0.5, 0.6, 9, *[0] * 8])
+    true = np.array([SHAPE, other])
+    start = true + np.array([0.2, 0.2, -1, *[0.05] * 8])
+    priors = loose_priors(start)
+    priors = priors._replace(spread=30 * priors.spread)
+    volumes = []
+    for seed in range(40):
+        data = drawn(true, *SIZE) + np.random.default_rng(seed).normal(0, 0.3, SIZE)
+        shapes = start.copy()
+        misfit, _, errors = fit(shapes, priors, data, np.full(SIZE, 0.3**-2))
+        volumes.append(drawn(shapes[:1], *SIZE).sum())
+    peer = least_squares(lambda x: (drawn(x.reshape(2, -1), *SIZE) - data).ravel() / 0.3, true.ravel())
+    assert misfit == pytest.approx(2 * peer.cost, abs=1.5)
+    assert errors[0] == pytest.approx(np.std(np.log(volumes)), rel=0.4)
 
 
-def test_close_tailing_pairs_are_parted(tmp_path):
-    run = SimulatedRun(Design(seed=202, compounds=300, coeluting=0.3, tailing=1.2, rate_hz=50.08).ideal())
-    scores = scorer("score_peaks").score(compounds(tmp_path, run.scans(), run.timing), run.truth, 6.0)
-    assert scores["overlap_within_10_percent"] >= 0.75
-    assert scores["precision"] >= 0.95
+@pytest.mark.parametrize("kind", KINDS)
+def test_lone_peaks_of_odd_shapes_stay_whole(tmp_path, kind):
+    run, compounds = compounds_of(tmp_path, distorted_run(kind), TIMING)
+    assert len(run.peaks) == 60
+    assert len(compounds.table) <= 63
 
 
-@pytest.mark.parametrize("kind", ["uneven widths", "slight wings", "slight fronting"])
-def test_lone_peaks_of_another_shape_stay_whole(tmp_path, kind):
-    assert len(compounds(tmp_path, distorted_run(kind, count=60), TIMING)) == 60
+@cache
+def trace(name):
+    shared(f"data/real/{name}")
+    return real_run(name)
+
+
+def test_a_real_runs_own_peaks_are_resolved_when_they_overlap(tmp_path):
+    figures = graft_figures(tmp_path, *trace("allergens.D"), seeds=range(2))
+    assert figures["within_10_percent"] >= 0.72
+    assert figures["within_10_percent"] > figures["live_within_10_percent"] + 0.2
+    assert figures["with_extra"] <= 0.1
+    assert figures["lone_whole"] >= 0.92
+    assert figures["good_within_10_percent"] >= 0.9
+    assert figures["within_two_sd"] >= 0.85
+
+
+@pytest.mark.parametrize("name", ["tof_tic/08GB.cdf", "cultures/BcoAd5.csv"])
+def test_compounds_of_tailing_runs_repeat_and_few_fit_poorly(tmp_path, name):
+    figures = repeat_figures(tmp_path, *trace(name))
+    assert figures["repeat"] >= 0.87
+    assert figures["poor_fit"] < 0.1

@@ -14,7 +14,7 @@ SHOWING_SHARE = 0.25
 """The background shows where the signal is this close to it."""
 AROUND_ROWS = 31
 AROUND_PERIODS = 0.1
-BELIEVED_SHARES = (0.2, 0.33)
+BELIEVED_SHARES = (0.22, 0.3)
 """It counts not at all, and in full, if it shows in these shares of the surroundings. Raising them leaves
 streaks under crowded peaks."""
 
