@@ -1,16 +1,19 @@
-"""Seeds for compounds that stand out in one channel, though the total signal shows no peak."""
+"""The first pass over a run's spectra: compounds that stand out in one channel only, and lone peaks."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from .floor import floor_reach
+from ..chromatogram import Chromatogram
+from .purity import drift_of, turning
 from .regions import close_pairs
-from .survey import Survey
+from .survey import clearest, live_seeds, seeds_at
 
 LEAST_SNR = 8.0
 STRIP_ROWS = 16
+STREAK_SIGMAS = 5.0
+"""What lasts this long in the first dimension is a streak. Raising it lets wider peaks be seeds."""
 
 
 def _strips(blocks: Iterator[np.ndarray], reach: int) -> Iterator[tuple[int, np.ndarray]]:
@@ -25,7 +28,7 @@ def _strips(blocks: Iterator[np.ndarray], reach: int) -> Iterator[tuple[int, np.
         yield first, np.array(held)
 
 
-def _maxima(strip: np.ndarray, reach: int, sigma2: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _maxima(strip: np.ndarray, reach: int, sigma2: float, least_noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows, columns and S/N of the places where a channel tops all that it shows before and after."""
     rows, _, channels = strip.shape
     trace = uniform_filter1d(np.nan_to_num(strip).reshape(-1, channels), 2 * round(sigma2) + 1, axis=0)
@@ -36,7 +39,7 @@ def _maxima(strip: np.ndarray, reach: int, sigma2: float) -> tuple[np.ndarray, n
     spread = np.quantile(sample[:: 1 + len(sample) // 500], 0.8, axis=0) / 1.28
     if not spread.any():
         return np.zeros(0), np.zeros(0), np.zeros(0)
-    noise = np.maximum(spread, np.quantile(spread[spread > 0], 0.75))
+    noise = np.maximum(spread, max(np.quantile(spread[spread > 0], 0.75), least_noise))
     # A streak, however it slants, is nearly as high some modulations away.
     wide = maximum_filter1d(smooth, 4 * reach + 1, axis=1, mode="wrap")
     beside = np.maximum(wide[: rows - 2 * reach], wide[2 * reach :])
@@ -46,17 +49,36 @@ def _maxima(strip: np.ndarray, reach: int, sigma2: float) -> tuple[np.ndarray, n
     return row + reach, column * step, snr[row, column]
 
 
-def with_channel_seeds(live: np.ndarray, blocks: Iterator[np.ndarray], survey: Survey) -> np.ndarray:
-    """The live seeds, followed by those that lie beyond their reach."""
-    usual = survey.seeds_at(np.array([survey.size[0] / 2]), np.array([survey.size[1] / 2]))[0]
-    reach, parts = floor_reach(usual["sigma1"]) * 2 // 3, [live]
+def _turnings(strip: np.ndarray, first: int, reach: int, lone: np.ndarray) -> Iterator[float]:
+    """Of the lone peaks in a strip's own rows."""
+    points, channels = strip.shape[1:]
+    for seed in lone[(lone["row"] >= first + reach) & (lone["row"] < first + len(strip) - reach)]:
+        rows = round(seed["row"]) + np.arange(-1, 2)[:, None]
+        middles = np.rint(seed["column"] + seed["skew"] * (rows - seed["row"])).astype(int)
+        half = round(4.5 * seed["size2"])
+        places = (rows - first) * points + middles + np.arange(-half, half + 1)
+        yield turning(np.nan_to_num(strip.reshape(-1, channels).take(places, axis=0, mode="clip")))
+
+
+def first_pass(chromatogram: Chromatogram, blocks: Iterator[np.ndarray]) -> tuple[np.ndarray, float]:
+    """The live seeds, followed by those that lie beyond their reach; and the lone peaks' drift."""
+    points = chromatogram.timing.points
+    live = live_seeds(chromatogram)
+    lone = live[clearest(chromatogram.peaks)]
+    usual = seeds_at(chromatogram, np.array([chromatogram.modulations / 2]), np.array([points / 2]))[0]
+    reach = max(round(STREAK_SIGMAS * usual["sigma1"]), 3)
+    parts = [live]
+    turnings: list[float] = []
     for first, strip in _strips(blocks, reach):
-        rows, columns, snr = _maxima(strip, reach, usual["sigma2"])
-        parts.append(survey.seeds_at(first + rows, columns))
+        total_noise = np.median(np.nan_to_num(chromatogram.noise[first : first + len(strip)]))
+        rows, columns, snr = _maxima(strip, reach, usual["sigma2"], total_noise / np.sqrt(strip.shape[2]))
+        parts.append(seeds_at(chromatogram, first + rows, columns))
         parts[-1]["snr"] = snr
+        turnings += _turnings(strip, first, reach, lone)
     seeds = np.concatenate(parts)
-    kept, strength = np.ones(len(seeds), bool), np.where(seeds["peak"] >= 0, np.inf, seeds["snr"])
-    for _, one, other in close_pairs(seeds, survey.size[1], 3.0, "size"):
+    kept = np.ones(len(seeds), bool)
+    strength = np.where(seeds["peak"] >= 0, np.inf, seeds["snr"])
+    for _, one, other in close_pairs(seeds, points, 3.0, "size"):
         weaker = one if strength[one] < strength[other] else other
         kept[weaker] &= seeds["peak"][weaker] >= 0
-    return seeds[kept]
+    return seeds[kept], drift_of(np.array(turnings))

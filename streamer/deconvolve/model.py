@@ -1,33 +1,27 @@
-"""What every model of a region takes and gives."""
+"""What a model of a region gives."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from .compounds import Quality
-from .regions import Layout, Region
-
-
-class Component(NamedTuple):
-    """One compound, as a model sees it. Background is left out."""
-
-    image: np.ndarray
-    """Its total signal on the region's window, in the file's unit."""
-    spectrum: np.ndarray | None
-    """Sums to 1."""
-    fit: float
-    """The share of the signal's sum of squares that the model explains, where the compound lies."""
-    quality: Quality
 
 
 class Resolution(NamedTuple):
+    """A region's signal, sorted by spectrum. A substance may be a compound, several isomers, or a streak."""
+
+    model: str
     rank: int
-    components: list[Component]
-    model: str = ""
-    """The name to report, where a model chooses among others."""
-    conclusive: bool = False
-    """Spectra have told regular peaks from what they stand on, so the model outranks integration."""
+    images: np.ndarray
+    """(substances, rows, columns): the total signal of each on the region's window, in the file's unit."""
+    spectra: np.ndarray
+    """(substances, channels); each sums to 1."""
+    is_peak: np.ndarray
+    """Whether a substance is plainly a compound, even if no live peak shows it."""
+    doubts: np.ndarray
+    """The relative standard deviation of each substance's volume, as far as the model can tell."""
+    squares: np.ndarray
+    """(2, rows, columns): the sums of squares of the signal, and of what the model leaves beyond noise."""
 
 
 class Unresolved(Exception):
@@ -35,16 +29,3 @@ class Unresolved(Exception):
 
     def __init__(self, quality: Quality) -> None:
         self.quality = quality
-
-
-class Model(NamedTuple):
-    name: str
-    layout: Layout
-    resolve: Callable[[Region], Resolution]
-    """Deterministic, so its budget counts steps and not seconds. It may raise `Unresolved`."""
-
-
-def explained(image: np.ndarray, signal_squares: np.ndarray, residual_squares: np.ndarray) -> float:
-    """`Component.fit` for the compound with this image."""
-    body = image > 0.05 * image.max()
-    return max(0.0, 1 - float(residual_squares[body].sum() / max(signal_squares[body].sum(), 1e-300)))

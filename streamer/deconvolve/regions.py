@@ -17,15 +17,13 @@ from ..chromatogram import Chromatogram
 from ..timing import Timing
 from .compounds import Compounds, Quality, integrated
 
-
-class Layout(NamedTuple):
-    """The regions that suit a model. Lengths are in sigmas."""
-
-    link: float
-    """Seeds closer than this share a region, as far as `most_seeds` and `span` allow."""
-    most_seeds: int
-    span: float
-    margin: float
+LINK_SIGMAS = 5.0
+"""Seeds closer than this share a region, as far as the next two allow. Raising any of these costs time."""
+MOST_SEEDS = 4
+SPAN_SIGMAS = 10.0
+MARGIN_SIGMAS = 4.5
+FOOTPRINT_SIGMAS = 3.0
+"""How far a peak counts as integrated, where its detector has kept no outline."""
 
 
 class Bounds(NamedTuple):
@@ -54,8 +52,11 @@ class Region:
     """Which of the seeds this region answers for."""
     live: Compounds
     """The live peaks among the seeds, which come first."""
+    footprints: np.ndarray
+    """(live peaks, rows, columns): where each was integrated."""
     noise: float
-    misfit: float
+    drift: float
+    """The angle by which the spectrum of a lone peak turns between its top and its flanks."""
 
 
 def separation(rows: ArrayLike, columns: ArrayLike, seeds: np.ndarray, by: str = "sigma") -> np.ndarray:
@@ -88,26 +89,26 @@ def close_pairs(seeds: np.ndarray, points: int, limit: float, by: str) -> list[t
     return sorted(pairs)
 
 
-def _clusters(seeds: np.ndarray, points: int, layout: Layout) -> list[list[int]]:
+def _clusters(seeds: np.ndarray, points: int) -> list[list[int]]:
     """Single linkage, closest first, so that a crowd is cut at its widest gaps."""
     cluster_of = [[index] for index in range(len(seeds))]
-    for _, one, other in close_pairs(seeds, points, layout.link, "size"):
+    for _, one, other in close_pairs(seeds, points, LINK_SIGMAS, "size"):
         members = cluster_of[one] + cluster_of[other]
-        if cluster_of[one] is cluster_of[other] or len(members) > layout.most_seeds:
+        if cluster_of[one] is cluster_of[other] or len(members) > MOST_SEEDS:
             continue
         both = facing(seeds[members], seeds["column"][one], points)
         spans = np.ptp(both["row"]) / both["size1"].max(), np.ptp(both["column"]) / both["size2"].max()
-        if max(spans) <= layout.span and np.ptp(both["column"]) < points / 2:
+        if max(spans) <= SPAN_SIGMAS and np.ptp(both["column"]) < points / 2:
             for member in members:
                 cluster_of[member] = members
     return [members for index, members in enumerate(cluster_of) if members[0] == index]
 
 
-def _window(seeds: np.ndarray, points: int, margin: float) -> Bounds:
+def _window(seeds: np.ndarray, points: int) -> Bounds:
     seeds = facing(seeds, seeds["column"][0], points)
-    reach1 = margin * seeds["size1"] + 0.5
-    reach2 = margin * seeds["size2"] + np.abs(seeds["skew"]) * (2 * seeds["size1"] + 1)
-    tail = 2 * seeds["tail2"] * seeds["sigma2"]
+    reach1 = MARGIN_SIGMAS * seeds["size1"] + 0.5
+    reach2 = MARGIN_SIGMAS * seeds["size2"] + np.abs(seeds["skew"]) * (2 * seeds["size1"] + 1)
+    tail = seeds["sigma2"]
     first_row, last_row = math.floor(min(seeds["row"] - reach1)), math.ceil(max(seeds["row"] + reach1))
     first, last = math.floor(min(seeds["column"] - reach2)), math.ceil(max(seeds["column"] + reach2 + tail))
     excess = max(last + 1 - first - points, 0)
@@ -146,13 +147,25 @@ def _noise(chromatogram: Chromatogram, window: Bounds, peaks: np.ndarray, pixels
     return max(float(np.median(levels)) if len(levels) else 0.0, 1e-6 * float(pixels.max()), 1e-30)
 
 
+def _footprints(chromatogram: Chromatogram, window: Bounds, seeds: np.ndarray) -> np.ndarray:
+    rows, columns = np.indices((window.rows, window.columns))
+    if chromatogram.outlines is None:
+        return separation(rows, columns, seeds[:, None, None], "size") < FOOTPRINT_SIGMAS
+    timing = chromatogram.timing
+    peaks = chromatogram.peaks[seeds["peak"]]
+    times_s = (window.first_row + rows) * timing.period_s + (window.first_column + columns) * timing.pixel_s
+    after_s = timing.origin_s + times_s - (peaks["rt1_s"] + peaks["rt2_s"])[:, None, None, None]
+    outlines_s = chromatogram.outlines[seeds["peak"], :, :, None, None]
+    return np.asarray(((after_s >= outlines_s[:, :, 0]) & (after_s < outlines_s[:, :, 1])).any(axis=1))
+
+
 def regions_of(
-    chromatogram: Chromatogram, blocks: Iterator[np.ndarray], seeds: np.ndarray, misfit: float, layout: Layout
+    chromatogram: Chromatogram, blocks: Iterator[np.ndarray], seeds: np.ndarray, drift: float
 ) -> Iterator[Region]:
     """`blocks` are the corrected (rows, points, channels) in order. Only the rows still needed are held."""
     points = chromatogram.timing.points
     plans = sorted(
-        (_window(seeds[own], points, layout.margin), own) for own in _clusters(seeds, points, layout)
+        (_window(seeds[own], points), own) for own in _clusters(seeds, points)
     )
     everything = integrated(chromatogram.peaks, chromatogram.spectra, Quality.UNCHECKED)
     for (window, own), pixels in zip(plans, cut_windows((plan[0] for plan in plans), blocks), strict=False):
@@ -164,6 +177,10 @@ def regions_of(
         shown = owned | (
             abs(placed["column"] - window.columns / 2) < window.columns / 2 + 2 * placed["size2"]
         )
-        live = everything[placed["peak"][shown & (placed["peak"] >= 0)]]
+        detected = placed[shown & (placed["peak"] >= 0)]
+        live = everything[detected["peak"]]
+        footprints = _footprints(chromatogram, window, detected)
         noise = _noise(chromatogram, window, live.table, pixels)
-        yield Region(chromatogram.timing, window, pixels, placed[shown], owned[shown], live, noise, misfit)
+        yield Region(
+            chromatogram.timing, window, pixels, placed[shown], owned[shown], live, footprints, noise, drift
+        )

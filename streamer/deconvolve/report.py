@@ -1,4 +1,4 @@
-"""From a model's components to table rows: measuring them, and deciding who reports what."""
+"""From a region's shared-out compounds to table rows: their measures, uncertainty and quality."""
 
 import math
 from typing import NamedTuple
@@ -6,22 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..peaks import FWHM_PER_SIGMA, Flag
-from ..timing import Timing, wrap
-from .compounds import COMPOUND_DTYPE, Compounds, Quality, joined
-from .model import Component, Resolution
-from .regions import Region, close_pairs, separation
-from .survey import IDEAL_MISFIT, SEED_DTYPE
+from ..timing import wrap
+from .compounds import COMPOUND_DTYPE, Compounds, Drawing, Quality
+from .model import Resolution
+from .regions import Region
+from .shares import Share, shares_of
 
-OVERLAP = 0.02
-"""Others' signal beneath a compound, as a share of its own, from which it counts as overlapped."""
-BORDER_SIGMAS = 0.7
-"""Both regions report a compound this near their border, lest neither does."""
-
-
-class Report(NamedTuple):
-    compounds: Compounds
-    claims: np.ndarray
-    """For each row: infinite for a live peak, else how many sigmas it lies inside the region's border."""
+UNMOVED = 0.05
+"""A live peak that has traded less than this share of its volume keeps its place, height and widths."""
+INTEGRATION_SD = 0.02
+"""What integration leaves in doubt of any volume, as a share of it."""
+TRADE_SD = 0.05
+"""The same for the signal that a compound has given to its neighbours, or taken from them."""
+GOOD_SD = 0.06
+"""The relative standard deviation up to which a volume is good. Raising it marks more wrong ones so."""
+GOOD_FIT = 0.9
+POOR_FIT = 0.6
+DRAWN_SHARE = 0.005
+"""A drawing is cropped to where it exceeds this share of its height."""
 
 
 class Outline(NamedTuple):
@@ -69,121 +71,85 @@ def outline_of(image: np.ndarray) -> Outline:
     return Outline(row, column, sigma1, right - left, (back - front) / (2 * (_apex(tallest) - front)), skew)
 
 
-def _row(region: Region, component: Component, outline: Outline, flags: int, model: str, rank: int) -> tuple:
-    period_s, pixel_s, window = region.timing.period_s, region.timing.pixel_s, region.window
-    rt1_s, rt2_s = wrap(
-        np.array(region.timing.origin_s + (window.first_row + outline.row) * period_s),
-        np.array((window.first_column + outline.column) * pixel_s),
-        period_s,
+def _measure(region: Region, image: np.ndarray, noise: float, row: np.void) -> None:
+    """Fill in a row's place and form from a compound's image."""
+    timing = region.timing
+    outline = outline_of(image)
+    row["rt1_s"], row["rt2_s"] = wrap(
+        np.array(timing.origin_s + (region.window.first_row + outline.row) * timing.period_s),
+        np.array((region.window.first_column + outline.column) * timing.pixel_s),
+        timing.period_s,
     )
-    height, width2_s = component.image.max(), outline.width2 * pixel_s
-    flags |= Flag.SEAM if min(float(rt2_s), period_s - float(rt2_s)) < width2_s else 0
-    size = component.image.sum() * pixel_s, height, height / region.noise
-    form = FWHM_PER_SIGMA * outline.sigma1 * period_s, width2_s, outline.tailing, outline.skew * pixel_s
-    diagnostics = model, rank, component.fit, component.quality.value, math.nan
-    return (rt1_s, rt2_s, *size, *form, 4 * outline.sigma1, flags, *diagnostics)
+    row["height"] = image.max()
+    row["snr"] = image.max() / noise
+    row["width1_s"] = FWHM_PER_SIGMA * outline.sigma1 * timing.period_s
+    row["width2_s"] = outline.width2 * timing.pixel_s
+    row["tailing"] = outline.tailing
+    row["skew_s"] = outline.skew * timing.pixel_s
+    row["modulation_ratio"] = 4 * outline.sigma1
+    is_on_seam = min(row["rt2_s"], timing.period_s - row["rt2_s"]) < row["width2_s"]
+    row["flags"] = row["flags"] & ~int(Flag.SEAM) | (Flag.SEAM if is_on_seam else 0)
 
 
-def standing(live: Compounds) -> Report:
-    return Report(live, np.full(len(live.table), np.inf))
+def _drawing(region: Region, image: np.ndarray) -> Drawing:
+    rows, columns = np.nonzero(image >= DRAWN_SHARE * image.max())
+    pixels = image[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1].astype(np.float32)
+    return Drawing(
+        region.window.first_row + int(rows.min()), region.window.first_column + int(columns.min()), pixels
+    )
 
 
-def unresolved(region: Region, quality: Quality) -> Report:
+def _judge(resolution: Resolution, share: Share, row: np.void) -> None:
+    """Fill in a row's fit, uncertainty and quality."""
+    signal, left = (resolution.squares * share.image).sum(axis=(1, 2))
+    row["fit"] = np.clip(1 - left / max(signal, 1e-300), 0, 1)
+    traded = share.traded / share.volume
+    doubt = resolution.doubts[share.substance] * min(traded / UNMOVED, 1.0)
+    # Integration and the model measure a volume independently.
+    disagreement = 0.5 * (share.modelled / share.volume - 1)
+    relative_sd = math.hypot(INTEGRATION_SD, TRADE_SD * min(traded, 2.0), doubt, disagreement)
+    row["volume_sd"] = relative_sd * share.volume
+    if row["fit"] < POOR_FIT or row["flags"] & Flag.SATURATED:
+        row["quality"] = Quality.POOR_FIT.value
+    elif row["fit"] < GOOD_FIT or relative_sd > GOOD_SD:
+        row["quality"] = Quality.UNCERTAIN.value
+    else:
+        row["quality"] = Quality.GOOD.value
+
+
+def unresolved(region: Region, quality: Quality) -> Compounds:
     """A region's live peaks, flagged."""
     live = region.live[np.flatnonzero(region.owned[: len(region.live.table)])]
     live.table["quality"] = quality
-    return standing(live)
+    return live
 
 
-def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """For each live peak, the component nearby that gives most at its apex; -1 where there is none."""
-    seeds = region.seeds[: len(region.live.table)]
-    rows = np.clip(np.rint(seeds["row"]).astype(int), 0, images.shape[1] - 1)
-    columns = np.rint(seeds["column"] + seeds["skew"] * (rows - seeds["row"])).astype(int)
-    heights = images[:, rows, np.clip(columns, 0, images.shape[2] - 1)] * (gaps[:, : len(seeds)] < 2.5)
-    return np.where(heights.max(axis=0) > 0.15 * region.live.table["height"], heights.argmax(axis=0), -1)
-
-
-def report(region: Region, model: str, resolution: Resolution) -> Report:
-    """The region's share of the compounds. A live peak is replaced only by something better."""
-    rank, components, model = resolution.rank, resolution.components, resolution.model or model
-    if not components:
-        return unresolved(region, Quality.POOR_FIT)
-    images = np.array([component.image for component in components])
-    if not np.isfinite(images).all():
+def report(region: Region, resolution: Resolution) -> Compounds:
+    """The region's own live peaks, and the compounds that they hid."""
+    if not np.isfinite(resolution.images).all():
         return unresolved(region, Quality.DIVERGED)
-    outlines = [outline_of(image) for image in images]
-    places = np.array([outline[:2] for outline in outlines])
-    gaps = separation(places[:, :1], places[:, 1:], region.seeds, "size")
-    flat = images.reshape(len(images), -1)
-    products, volumes = flat @ flat.T, flat.sum(axis=1) * region.timing.pixel_s
-    overlapped = products.sum(axis=1) > (1 + OVERLAP) * products.diagonal()
-
-    live = region.live[np.arange(len(region.live.table))]
-    carriers = _carriers(region, images, gaps)
-    live.table["quality"], stands = Quality.POOR_FIT, np.ones(len(carriers), bool)
-    flags, usable = np.where(overlapped, Flag.OVERLAPPED, 0), np.ones(len(images), bool)
-    for index, component in enumerate(components):
-        peaks = np.flatnonzero(carriers == index)
-        saturated = (live.table["flags"][peaks] & Flag.SATURATED).any()
-        # What replaces a peak must account for most of it, and not feed on what lies around it.
-        accounted = (volumes @ (gaps[:, peaks] < 4) > 0.7 * live.table["volume"][peaks]).all()
-        if region.misfit >= IDEAL_MISFIT:
-            accounted &= (volumes[index] < 1.6 * live.table["volume"][peaks]).all()
-        trusted = component.quality != Quality.POOR_FIT and not saturated
-        trusted &= resolution.conclusive or (len(peaks) <= 1 and bool(accounted))
-        # Integration assumes no shape, so it is the surer measure of a lone peak that is not ideal.
-        ideal = resolution.conclusive or (region.misfit < IDEAL_MISFIT and component.quality == Quality.GOOD)
-        lone = len(peaks) == 1 and not overlapped[index] and not ideal
-        usable[index] = trusted and not lone
-        if trusted and component.spectrum is not None and live.spectra is not None:
-            live.spectra[peaks] = live.table["volume"][peaks, None] * component.spectrum
-        stands[peaks] = not usable[index]
-        live.table["rank"][peaks], live.table["fit"][peaks] = rank, component.fit
-        live.table["quality"][peaks] = component.quality if trusted else Quality.POOR_FIT
-
-    depths = gaps[:, ~region.owned].min(axis=1, initial=99.0) - gaps[:, region.owned].min(axis=1)
-    rows, spectra, claims = [], [], []
-    for index in np.flatnonzero(usable).tolist():
-        component, outline, peaks = components[index], outlines[index], np.flatnonzero(carriers == index)
-        if len(peaks):
-            ours = region.owned[peaks[0]]
-        else:
-            # A live peak that stands already holds the volume around it.
-            counted = (gaps[index, : len(stands)][stands] < (1.0 if resolution.conclusive else 3.5)).any()
-            whole = 2 * outline.sigma1 < outline.row < images.shape[1] - 1 - 2 * outline.sigma1
-            whole &= outline.width2 < outline.column < images.shape[2] - 1 - outline.width2
-            ours = depths[index] > -BORDER_SIGMAS and whole and not counted
-        if ours:
-            rows.append(_row(region, component, outline, int(flags[index]), model, rank))
-            claims.append(np.inf if len(peaks) else depths[index])
-            if component.spectrum is not None:
-                spectra.append(component.spectrum * volumes[index])
-    kept = live[np.flatnonzero(stands & region.owned[: len(stands)])]
-    fitted = Compounds(
-        np.array(rows, COMPOUND_DTYPE), np.array(spectra) if spectra else None, [None] * len(rows)
-    )
-    return Report(joined([kept, fitted]), np.r_[np.full(len(kept.table), np.inf), claims])
-
-
-def merged(reports: list[Report], timing: Timing) -> Compounds:
-    """All regions' compounds by rt1; one that two regions have found is taken from the better placed."""
-    compounds = joined([each.compounds for each in reports])
-    claims = np.concatenate([each.claims for each in reports])
-    origins = np.repeat(np.arange(len(reports)), [len(each.claims) for each in reports])
-    table, places = compounds.table, np.zeros(len(claims), SEED_DTYPE)
-    places["row"], places["column"] = table["rt1_s"] / timing.period_s, table["rt2_s"] / timing.pixel_s
-    places["sigma1"] = np.fmax(table["width1_s"] / FWHM_PER_SIGMA / timing.period_s, 0.5)
-    places["sigma2"] = np.fmax(table["width2_s"] / FWHM_PER_SIGMA / timing.pixel_s, 1.0)
-    kept = np.ones(len(table), bool)
-    for _, one, other in close_pairs(places, timing.points, 1.5, "sigma"):
-        weaker = one if claims[one] < claims[other] else other
-        if origins[one] == origins[other] or claims[weaker] == np.inf or not (kept[one] and kept[other]):
+    live = region.live
+    shares = shares_of(region, resolution)
+    table = np.zeros(len(shares), COMPOUND_DTYPE)
+    spectra = np.zeros((len(shares), region.pixels.shape[2]), np.float32)
+    drawings: list[Drawing | None] = [None] * len(shares)
+    for index, share in enumerate(shares):
+        if share.peak >= 0:
+            table[index] = live.table[share.peak]
+        row = table[index]
+        if share.substance < 0 and live.spectra is not None:
+            row["quality"] = Quality.POOR_FIT.value
+            spectra[index] = live.spectra[share.peak]
             continue
-        if compounds.spectra is not None:
-            a, b = compounds.spectra[[one, other]].astype(float)
-            if a @ b < 0.8 * np.linalg.norm(a) * np.linalg.norm(b):
-                continue
-        kept[weaker] = False
-    order = np.lexsort((table["rt2_s"], table["rt1_s"]))
-    return compounds[order[kept[order]]]
+        image = share.image * share.volume / (share.image.sum() * region.timing.pixel_s)
+        is_traded = share.traded > UNMOVED * share.volume
+        if is_traded or share.peak < 0:
+            _measure(region, image, row["height"] / row["snr"] if share.peak >= 0 else region.noise, row)
+            row["model"] = resolution.model
+            row["flags"] |= Flag.OVERLAPPED if is_traded else 0
+        row["volume"] = share.volume
+        row["rank"] = resolution.rank
+        _judge(resolution, share, row)
+        spectra[index] = share.volume * resolution.spectra[share.substance]
+        drawings[index] = _drawing(region, image)
+    return Compounds(table, spectra, drawings)

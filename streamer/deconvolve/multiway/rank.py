@@ -6,11 +6,11 @@ The thresholds were set on simulated runs.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import nnls
 
 from ..compounds import Quality
 from ..model import Unresolved
 from .consistency import core_consistency
+from .slack import slackened
 from .solvers import Factors, Solver
 from .starts import Start, no_factors
 from .window import Window, sheared
@@ -22,8 +22,6 @@ TOLERANCE, FINAL_TOLERANCE = 2.0, 0.3
 PENALTY, CLEAR_GAIN = 0.55, 2.0
 """The chi-squared that a factor must gain for each loading; this many times as much needs no other sign."""
 SPLIT_SPECTRA = 0.98
-REPEATED = 0.7
-"""A spectrum is suspect if a blend of its neighbours' leaves less than this share of its length."""
 TOUCHING = 0.02
 """The cosine of two images from which a change in one matters to the other."""
 
@@ -127,22 +125,23 @@ def _refit(window: Window, solver: Solver, start: Factors, touching: np.ndarray,
     return start.updated(near, budget.spend(window, solver(rest, start.only(near), ITERATIONS, TOLERANCE)))
 
 
-def fit_rank(
-    window: Window, solver: Solver, start: Start, penalty: float, most_rank: int, budget: Budget
-) -> Factors:
-    """The last model before the first that is over-fitted."""
+def fit_rank(window: Window, solver: Solver, start: Start, penalty: float, budget: Budget) -> Factors:
+    """The last model before the first that is over-fitted. Models are compared with slack images."""
     fit = no_factors(window)
-    before = fit.chi_squared(window)
-    while fit.rank < min(most_rank, MOST_RANK, window.columns, len(window.channels)):
-        trial = start(window, fit)
+    left = window.values
+    strain = 0.0
+    while fit.rank < min(MOST_RANK, window.columns, len(window.channels)):
+        trial = start(window, fit, left)
         moved = (trial.images[1:-1] != fit.images[1:]).any(axis=1)
         touching = np.r_[moved | (cosines(trial.images[1:])[-1, :-1] > TOUCHING), True]
         trial = _refit(window, solver, trial, touching, budget)
-        residual = window.values - trial.model()
-        after = float(np.vdot(window.weights, residual**2))
-        if before - after < 2 * CLEAR_GAIN * penalty and window.learn(residual):
-            before, after = fit.chi_squared(window), trial.chi_squared(window)
-        gain = (before - after) / excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
+        slack, trial_strain = slackened(window, trial)
+        residual = window.values - slack.model()
+        lessened = left**2 - residual**2
+        if np.vdot(window.weights, lessened) < 2 * CLEAR_GAIN * penalty:
+            window.learn(window.values - trial.model())
+        gain = float(np.vdot(window.weights, lessened)) + strain - trial_strain
+        gain /= excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
         if not gain > penalty:
             break
         if (
@@ -151,26 +150,7 @@ def fit_rank(
             and (splits(trial) > splits(fit) or overfitted(diagnose(window, fit), diagnose(window, trial)))
         ):
             break
-        fit, before = trial, after
-    return fit
-
-
-def pruned(window: Window, solver: Solver, fit: Factors, penalty: float, budget: Budget) -> Factors:
-    """Hoggard's step back: drop a factor that repeats its neighbours' spectra, if they can do its work."""
-    for index in reversed(range(fit.rank)):
-        touching = cosines(fit.images[1:])[index] > TOUCHING
-        touching[index] = False
-        spectrum, neighbours = fit.spectra[index + 1], fit.spectra[1:][touching]
-        if not touching.any():
-            continue
-        shares, distance = nnls(neighbours.T, spectrum, maxiter=1000)
-        if distance > REPEATED * np.linalg.norm(spectrum):
-            continue
-        others = [each for each in range(fit.rank) if each != index]
-        trial = fit.only(others)
-        trial.images[1:][touching[others]] += np.outer(shares, fit.images[index + 1])
-        for _ in range(2):
-            trial = _refit(window, solver, trial, touching[others], budget)
-        if trial.chi_squared(window) - fit.chi_squared(window) < CLEAR_GAIN * penalty:
-            fit = trial
+        fit = trial
+        left = residual
+        strain = trial_strain
     return fit

@@ -8,7 +8,8 @@ import numpy as np
 from .solvers import Factors
 from .window import Window, filtered
 
-Start = Callable[[Window, Factors], Factors]
+Start = Callable[[Window, Factors, np.ndarray], Factors]
+"""From the factors so far, and the residual that they leave."""
 
 
 def no_factors(window: Window) -> Factors:
@@ -17,10 +18,10 @@ def no_factors(window: Window) -> Factors:
     return Factors(np.ones((1, pixels)), np.zeros((1, channels)), first, second, lines)
 
 
-def worst_pixel(window: Window, factors: Factors) -> Factors:
+def worst_pixel(window: Window, factors: Factors, residual: np.ndarray) -> Factors:
     """A peak of the usual shape where it would explain most of the residual."""
     first, second = window.bells
-    moments = np.maximum(filtered(window.weighted - window.weights * factors.model(), first, second), 0)
+    moments = np.maximum(filtered(window.weights * residual, first, second), 0)
     heights = moments / filtered(window.weights, first**2, second**2)
     pixel = int(np.einsum("pc,pc->p", moments, heights).argmax())
     row, column = divmod(pixel, window.columns)
@@ -36,13 +37,13 @@ def worst_pixel(window: Window, factors: Factors) -> Factors:
 def _from_images(window: Window, factors: Factors, images: np.ndarray) -> Factors:
     spectra = np.maximum(np.linalg.lstsq(images.T, window.values, rcond=None)[0], 0)
     return replace(
-        worst_pixel(window, factors),
+        worst_pixel(window, factors, window.values),
         images=np.vstack([factors.images[0], images]),
         spectra=np.vstack([0 * spectra[0], spectra]),
     )
 
 
-def purest_variables(window: Window, factors: Factors) -> Factors:
+def purest_variables(window: Window, factors: Factors, residual: np.ndarray) -> Factors:
     """Windig's SIMPLISMA: the images of the channels that vary most for their mean, and independently."""
     level = window.level / np.sqrt(window.standing(window.channels))
     mean, spread = level.mean(axis=0), level.std(axis=0)
@@ -57,7 +58,7 @@ def purest_variables(window: Window, factors: Factors) -> Factors:
     return _from_images(window, factors, level[:, purest].T)
 
 
-def evolving_factors(window: Window, factors: Factors) -> Factors:
+def evolving_factors(window: Window, factors: Factors, residual: np.ndarray) -> Factors:
     """Maeder's analysis along the second dimension: the first compound to come is the first to go."""
     rank = factors.rank + 1
     data = window.values * np.sqrt(window.weights.mean(axis=0))

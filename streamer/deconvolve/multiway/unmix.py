@@ -1,144 +1,109 @@
-"""From the factors of a multiway model to compounds.
+"""From the factors of a multiway model to substances: one for each different spectrum.
 
-A factor is not a compound. A peak that is not trilinear takes several factors with one spectrum,
-isomers may share a factor, and streaks and bleed have factors of their own.
+A factor is not a compound. A peak of odd shape takes several factors with one spectrum, or with a blend of
+its own and its neighbour's, and streaks and bleed have factors too.
 """
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d, maximum_filter
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import nnls
 
-from ...peaks import FWHM_PER_SIGMA
-from ..compounds import Quality
-from ..model import Component, explained
-from ..regions import Region, separation
-from ..survey import IDEAL_MISFIT
-from .rank import cosines, excess, whitened_residual
+from .rank import TOUCHING, cosines, excess, least_gain, whitened_residual
 from .solvers import Factors
-from .window import Window, binned, sheared
+from .window import Window
 
 LEAST_CHI_SQUARED = 70.0
-"""What a compound must explain, beyond the 3 that noise gives each channel that passes for signal."""
+"""What a hidden compound must explain, beyond the 3 that noise gives each channel that passes for signal."""
+HIGHEST_EDGE = 0.3
+"""A hidden compound falls to this share of its height on every side. Raising it lets in cut-off neighbours."""
+ECHO = 0.5
+DRIFTS = 6.0
+WIDEST_ANGLE = 0.5
+CONCENTRIC = 0.5
 
 
-def _likeness(window: Window, image: np.ndarray) -> float:
-    """The cosine of an image and the nearest peak. One that has wrapped round is wider than is usual."""
-    first = window.bells[0]
-    image = sheared(image.reshape(window.rows, window.columns), -window.shape.skew)
-    along = first @ image / np.linalg.norm(first, axis=1, keepdims=True)
-    distances = np.subtract.outer(np.arange(window.columns), np.arange(window.columns)) / window.shape.sigma2
-    bells = np.exp(-0.5 * (distances / np.array([1.0, 1.6, 2.5])[:, None, None]) ** 2)
-    overlap = along @ bells / np.linalg.norm(bells, axis=1, keepdims=True)
-    return float(overlap.max() / (np.linalg.norm(image) + 1e-200))
+def _blend(spectra: np.ndarray, index: int, others: np.ndarray) -> tuple[np.ndarray, float]:
+    """The amounts of other spectra that come nearest to one, and the sine of the angle that is left."""
+    amounts, distance = nnls(spectra[others].T, spectra[index], maxiter=1000)
+    return amounts, distance / (np.linalg.norm(spectra[index]) + 1e-200)
 
 
-def _widened(usual: np.ndarray, image: np.ndarray) -> np.ndarray:
-    """The usual shape, or a substance's own where that is wider, within what a peak can be."""
-    shape, tallest, areas = usual.copy(), image[image.max(axis=1).argmax()], image.max(axis=1)
-    for name, profile, most in (("sigma1", areas, 1.3), ("sigma2", tallest, 3.0)):
-        sigma = np.count_nonzero(profile > profile.max() / 2) / FWHM_PER_SIGMA
-        shape[name] = np.clip(sigma, usual[name], most * usual[name])
-    return shape
+def _gaps(window: Window, images: np.ndarray, index: int) -> np.ndarray:
+    """How many sigmas the centres of all images lie from that of one, by the widths of the narrower."""
+    rows, columns = np.indices((window.rows, window.columns)).reshape(2, -1)
+    places = np.array([rows, columns - window.shape.skew * rows])
+    weights = images / (images.sum(axis=1, keepdims=True) + 1e-200)
+    centres = weights @ places.T
+    variances = np.maximum(weights @ places.T**2 - centres**2, (0.4**2, 0.7**2))
+    return np.sqrt(((centres - centres[index]) ** 2 / np.minimum(variances, variances[index])).sum(axis=1))
 
 
-def substances(window: Window, fit: Factors) -> list[list[int]]:
-    """Groups of factors that are one substance, each led by its largest."""
-    images, spectra, misfit = fit.images[1:], fit.spectra[1:], window.shape.misfit
-    alike, together = cosines(spectra), cosines(images)
-    volumes = images.sum(axis=1) * spectra.sum(axis=1)
-
-    def same(lead: int, other: int) -> bool:
-        cosine, overlap = alike[lead, other], together[lead, other]
-        slight = volumes[other] < max(misfit, 0.15) * volumes[lead] and overlap > 0.1
-        echo = cosine > (0.6 if slight else 0.8)
-        if misfit >= IDEAL_MISFIT:
-            # A scanning or overloaded detector changes a spectrum across its own peak.
-            return bool(echo or overlap > 0.75)
-        if cosine > 0.998 or (cosine > 0.95 and overlap > 0.9):
-            return True
-        return bool(
-            echo
-            and (slight or cosine > 0.93)
-            and not all(_likeness(window, images[each]) > 0.87 for each in (lead, other))
-        )
-
-    groups: list[list[int]] = []
-    for index in np.argsort(-volumes, kind="stable")[: np.count_nonzero(volumes > 0)].tolist():
-        for group in groups:
-            if same(group[0], index):
-                group.append(index)
-                break
-        else:
-            groups.append([index])
-    return groups
+def _without(window: Window, fit: Factors, index: int, misses: np.ndarray) -> Factors | None:
+    """The model with a factor shared out among its neighbours; None if it is a substance of its own."""
+    images = fit.images[1:]
+    spectra = fit.spectra[1:]
+    together = cosines(images)[index]
+    together[index] = 0
+    touching = together > TOUCHING
+    if not touching.any():
+        return None
+    scaled = spectra * np.sqrt(images[index] ** 2 @ window.weights)
+    amounts, sine = _blend(scaled, index, touching)
+    chi_squared = sine**2 * scaled[index] @ scaled[index] / excess(misses, images[index], spectra[index])
+    is_echo = sine < WIDEST_ANGLE and chi_squared < ECHO * least_gain(window, False)
+    if not is_echo:
+        amounts, sine = _blend(spectra, index, touching)
+        is_echo = sine < min(DRIFTS * window.shape.drift, WIDEST_ANGLE)
+    if not is_echo:
+        nearest = together.argmax()
+        if together[nearest] < 0.7 or _gaps(window, images, index)[nearest] > CONCENTRIC:
+            return None
+        amounts = (np.flatnonzero(touching) == nearest) * 1.0
+    merged = fit.only(list(range(fit.rank)))
+    for other, share in zip(np.flatnonzero(touching), amounts / amounts.sum(), strict=True):
+        merged.images[other + 1] += share * images[index]
+        spectrum = images[other].sum() * spectra[other]
+        spectrum += share * images[index].sum() * (spectra[index] if share > 0.9 else spectra[other])
+        merged.spectra[other + 1] = spectrum / spectrum.sum()
+    return merged.only([each for each in range(fit.rank) if each != index])
 
 
-def _apexes(region: Region, image: np.ndarray, total: np.ndarray, usual: np.ndarray) -> list[np.ndarray]:
-    """The places of one substance's peaks: its own clear maxima, and the live peaks that it dominates."""
-    smooth = gaussian_filter1d(image, 0.5 * usual["sigma2"], axis=1)
-    size = (
-        2 * max(round(1.5 * float(usual["sigma1"])), 1) + 1,
-        2 * round(2 * usual["sigma2"] + abs(usual["skew"])) + 1,
-    )
-    tops = (smooth == maximum_filter(smooth, size)) & (smooth > 0.1 * smooth.max())
-    places = sorted(map(tuple, np.argwhere(tops).tolist()), key=lambda place: -smooth[place])
-    for seed in region.seeds[: len(region.live.table)]:
-        place = round(seed["row"]), round(seed["column"])
-        inside = 0 <= place[0] < image.shape[0] and 0 <= place[1] < image.shape[1]
-        if inside and image[place] > max(0.6 * total[place], 0.01 * image.max()):
-            places.append(place)
-    apexes: list[np.ndarray] = []
-    for row, column in places:
-        if all(separation(row, column, apex) > 2.5 for apex in apexes):
-            apexes.append(usual.copy())
-            apexes[-1]["row"], apexes[-1]["column"] = row, column
-    return apexes
-
-
-def _fades(amounts: np.ndarray, gaps: np.ndarray, sigma2: float) -> bool:
-    """Whether a substance fades on every side of a place. Streaks, bleed and solvent do not."""
-    smooth = gaussian_filter1d(amounts, 0.7 * sigma2, axis=1)
-    top = smooth[gaps < 1.2].max()
-    return bool(top > 0 and smooth[(gaps > 3.2) & (gaps < 6)].max(initial=0) < 0.5 * top)
-
-
-def components_of(region: Region, window: Window, fit: Factors, spectra: np.ndarray) -> list[Component]:
-    """`spectra` are the factors' own, on all channels."""
-    size, sums = region.pixels.shape[:2], spectra[1:].sum(axis=1)
-    images = window.unbinned(fit.images[1:] * window.unit * sums[:, None], size[1])
-    spectra = spectra[1:] / np.maximum(sums[:, None], 1e-300)
-    own = region.seeds[region.owned]
-    usual, total = np.array(own[len(own) // 2]), images.sum(axis=0)
-    squares = window.unbinned(
-        (np.array([window.values, window.values - fit.model()]) ** 2).sum(axis=2), size[1]
-    )
+def substances(window: Window, fit: Factors) -> Factors:
+    """Hoggard's step back: a factor whose spectrum is a blend of its neighbours' is shared out among them."""
     misses = whitened_residual(window, fit) ** 2
-    rows, columns = np.indices(size)
-    live, components = region.seeds[: len(region.live.table)], []
-    background = np.array([_likeness(window, image) < 0.75 for image in fit.images[1:]])
-    for group in substances(window, fit):
-        whole = images[group].sum(axis=0)
-        apexes = _apexes(region, whole, total, _widened(usual, whole))
-        gaps = np.array([separation(rows, columns, apex) for apex in apexes])
-        for index, place in enumerate(apexes):
-            image = whole * (gaps.argmin(axis=0) == index) * (gaps[index] < 8)
-            spectrum = (images[group] * image).sum(axis=(1, 2)) @ spectra[group]
-            spectrum /= max(spectrum.sum(), 1e-300)
-            coarse = binned(image, window.step).ravel() / window.unit
-            significance = np.sqrt(coarse**2 @ window.weights @ spectrum[window.channels] ** 2)
-            significance /= np.sqrt(excess(misses, coarse, spectrum[window.channels]))
-            compact = image[gaps[index] < 3.5].sum() / max(image.sum(), 1e-300)
-            if significance**2 < LEAST_CHI_SQUARED + 3 * np.count_nonzero(spectrum) or compact < 0.6:
-                continue
-            apex = np.unravel_index(image.argmax(), size)
-            detected = image[apex] > 0.6 * total[apex] and (
-                (separation(place["row"], place["column"], live) < 1.5).any()
-            )
-            # A bump on a streak or on the solvent has much the same spectrum.
-            kin = background & (cosines(np.vstack([spectrum, spectra]))[0, 1:] > 0.6)
-            bump = images[kin, *apex].sum() > 0.3 * image[apex] and not background[group[0]]
-            peaked = _likeness(window, coarse) > 0.8 and _fades(whole, gaps[index], float(place["sigma2"]))
-            if detected or (peaked and not bump):
-                share = explained(image, *squares)
-                quality = Quality.GOOD if share > 0.9 and compact > 0.85 else Quality.UNCERTAIN
-                components.append(Component(image, spectrum, share, quality))
-    return components
+    volumes = fit.images[1:].sum(axis=1) * fit.spectra[1:].sum(axis=1)
+    fit = fit.only(np.argsort(-volumes, kind="stable")[: np.count_nonzero(volumes > 0)].tolist())
+    sums = fit.spectra[1:].sum(axis=1, keepdims=True)
+    fit.images[1:] *= sums
+    fit.spectra[1:] /= sums
+    rank = 0
+    while rank != fit.rank:
+        rank = fit.rank
+        for index in reversed(range(rank)):
+            fit = _without(window, fit, index, misses) or fit
+    return fit
+
+
+def _fades(window: Window, image: np.ndarray) -> bool:
+    """Whether a substance fades on every side. Streaks, bleed and solvent do not."""
+    smooth = gaussian_filter1d(image.reshape(window.rows, window.columns), 0.7 * window.shape.sigma2, axis=1)
+    return bool(max(smooth[[0, -1]].max(), smooth[:, [0, -1]].max()) < HIGHEST_EDGE * smooth.max())
+
+
+def is_peak(window: Window, fit: Factors) -> np.ndarray:
+    misses = whitened_residual(window, fit) ** 2
+    verdicts = []
+    for image, spectrum in zip(fit.images[1:], fit.spectra[1:], strict=True):
+        explained = image**2 @ window.weights @ spectrum**2 / excess(misses, image, spectrum)
+        is_significant = explained > LEAST_CHI_SQUARED + 3 * np.count_nonzero(spectrum)
+        verdicts.append(is_significant and _fades(window, image))
+    return np.array(verdicts, bool)
+
+
+def doubts(window: Window, fit: Factors) -> np.ndarray:
+    """Each substance's relative standard error, if its neighbours' amounts are unknown too."""
+    images = fit.images[1:]
+    spectra = fit.spectra[1:]
+    by_channel = (images[:, None] * images).reshape(-1, images.shape[1]) @ window.weights
+    information = np.einsum("rqc,rc,qc->rq", by_channel.reshape(fit.rank, fit.rank, -1), spectra, spectra)
+    return np.asarray(np.sqrt(np.linalg.inv(information + np.eye(fit.rank)).diagonal()))

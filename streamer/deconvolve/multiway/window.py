@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
+from scipy.ndimage import maximum_filter
+
+from ..purity import LEAST_DRIFT
 
 MOST_CHANNELS = 160
 LEAST_CHANNEL_SNR = 3.5
 PEDESTAL_ERROR = 0.5
+TOLERANCE = 0.8
+"""How many times the lone peaks' drift the weights allow for. Raising it finds fewer minor compounds."""
 
 
 class Shape(NamedTuple):
@@ -17,8 +22,10 @@ class Shape(NamedTuple):
     sigma1: float
     sigma2: float
     skew: float
-    misfit: float
-    """How far a peak may depart from any model, as a share of its signal."""
+    drift: float = LEAST_DRIFT
+    """See `Region.drift`."""
+    noise: float = 0.0
+    """Of the total signal. Thresholded channels show none of their own."""
 
     def bells(self, rows: int, columns: int, width: float = 1.0) -> tuple[np.ndarray, np.ndarray]:
         """For both dimensions, a Gaussian centred on every pixel."""
@@ -100,7 +107,11 @@ class Window:
         ) ** 2 / 70
         inner = level.reshape(cube.shape)[:, 2:-2]
         self._standing = _standing(rough, values.reshape(cube.shape)[:, 2:-2], inner)
+        self._standing = np.maximum(self._standing, (shape.noise / self.unit) ** 2 / (count * step))
         self.per_count = _per_count(rough, np.broadcast_to(self._standing, rough.shape), inner)
+        around = 3, 2 * round(2 * shape.sigma2) + 1
+        heights = maximum_filter(level.sum(axis=1).reshape(self.rows, self.columns), around)
+        self._scatter = (TOLERANCE * shape.drift) ** 2 * heights.reshape(-1, 1)
 
         squares = filtered(np.ones((len(values), 1), np.float32), *(bell**2 for bell in self.bells))
         snr = (filtered(values, *self.bells) / np.sqrt(squares * self.standing())).max(axis=0)
@@ -123,8 +134,11 @@ class Window:
             self.columns, axis=0
         )
 
+    def noise_variance(self) -> np.ndarray:
+        return self.standing(self.channels) + self.per_count * self.level
+
     def weights_for(self, level: np.ndarray, channels: np.ndarray | slice = slice(None)) -> np.ndarray:
-        variance = self.standing(channels) + level * (self.per_count + self.shape.misfit**2 * level)
+        variance = self.standing(channels) + level * (self.per_count + self._scatter)
         return np.ascontiguousarray(1 / variance, np.float32)
 
     def weigh(self, level: np.ndarray) -> None:

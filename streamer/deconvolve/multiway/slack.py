@@ -1,0 +1,45 @@
+"""Letting a model's images give way to the data, so that only spectra count as evidence.
+
+A real peak fronts, tails and shifts from slice to slice. All its channels do so together, which a second
+compound's do not. So each factor's amount at each pixel may depart from the model, by a share of itself: a
+strong peak then has any shape, as in MCR-ALS, while a weak one keeps the model's protection against noise.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter
+
+from .kernels import normal_equations, update_spectra
+from .solvers import Factors
+from .window import Window
+
+SLACK = 0.15
+"""The standard deviation of an amount, as a share of the largest beside it. Raising it trusts shapes less."""
+POLISHES = 6
+
+
+def slackened(window: Window, fit: Factors, spectra: np.ndarray | None = None) -> tuple[Factors, float]:
+    """The factors with the images that suit their spectra, or others; and the chi-squared of giving way."""
+    if not fit.rank:
+        return fit, 0.0
+    spectra = fit.spectra if spectra is None else spectra
+    images = fit.images[1:].reshape(fit.rank, window.rows, window.columns)
+    spreads = SLACK * maximum_filter(images.clip(0), (1, 1, 3)).reshape(fit.rank, -1).T
+    residual = window.values - replace(fit, spectra=spectra).model()
+    packed, moments = normal_equations(spectra[1:], window.weights, window.weights * residual, True)
+    pairs = np.zeros((fit.rank, fit.rank), int)
+    pairs[np.tril_indices(fit.rank)] = np.arange(len(packed))
+    gram = packed.T[:, np.maximum(pairs, pairs.T)] * spreads[:, :, None] * spreads[:, None, :]
+    steps = np.linalg.solve(gram + np.eye(fit.rank), (moments.T * spreads)[:, :, None])[:, :, 0]
+    images = np.vstack([fit.images[0], np.maximum(fit.images[1:] + (steps * spreads).T, 0)])
+    return replace(fit, images=images, spectra=spectra), float((steps**2).sum())
+
+
+def polished(window: Window, fit: Factors) -> Factors:
+    """Slack images and their spectra in turn, which rids a spectrum of what a wrong shape has lent it."""
+    spectra = fit.spectra.copy()
+    for _ in range(POLISHES):
+        images = slackened(window, fit, spectra)[0].images
+        update_spectra(*normal_equations(images, window.weights, window.weighted, False), spectra)
+    return replace(fit, images=images, spectra=spectra)

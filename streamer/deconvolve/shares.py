@@ -1,0 +1,107 @@
+"""Sharing the live peaks' volumes out among compounds.
+
+Integration repeats better than any fit, so it says how much signal a peak holds, and the model says only whose
+that is. A peak with one spectrum keeps its volume, and what one compound gains another loses.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..peaks import Flag
+from .model import Resolution
+from .regions import Region, separation
+
+LEAST_CARRIED = 0.2
+"""A substance must give this share of a live peak's volume to stand for it."""
+REACH_SIGMAS = (4.0, 6.0)
+"""A substance fades out of its live peak between these distances. Raising them lets in more of a streak."""
+SURROUND = 2.2
+"""A peak is told from what it stands on by the signal this many times as wide around it."""
+
+
+class Share(NamedTuple):
+    """One compound."""
+
+    peak: int
+    """Its row among the region's live peaks, or -1 for a hidden compound."""
+    substance: int
+    """-1 for a live peak that the model has not accounted for."""
+    image: np.ndarray
+    volume: float
+    modelled: float
+    """The volume by the model alone."""
+    traded: float
+    """The volume that it has given to other compounds, and taken from them."""
+
+
+def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """For each live peak, the substance that rises most at its apex; -1 where there is none."""
+    if not len(images):
+        return np.full(len(gaps), -1)
+    top, surround = (np.exp(-0.5 * (gaps / width) ** 2) for width in (0.7, SURROUND))
+    rise = top / top.sum(axis=1, keepdims=True) - surround / surround.sum(axis=1, keepdims=True)
+    carriers = (rise @ images.T).argmax(axis=1)
+    carried = (region.footprints.reshape(gaps.shape) * images[carriers]).sum(axis=1)
+    is_carried = carried * region.timing.pixel_s > LEAST_CARRIED * region.live.table["volume"]
+    return np.where(is_carried, carriers, -1)
+
+
+def _peak_images(region: Region, images: np.ndarray, carriers: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Each live peak's part of its substance. Isomers divide one between them."""
+    claims = region.live.table["height"][:, None] / (1 + gaps**2 / 8) ** 6
+    fading = np.interp(gaps, REACH_SIGMAS, (1.0, 0.0))
+    parts = claims / ((carriers[:, None] == carriers) @ claims) * fading
+    return np.asarray(parts * np.vstack([images, np.zeros(gaps.shape[1])])[carriers])
+
+
+def _is_ours(region: Region, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
+    """A hidden compound is reported by the region of the peak that it hides in, or else of the nearest seed."""
+    weights = image**2 / (image**2).sum()
+    inside = region.footprints.reshape(-1, len(image)) @ weights
+    if inside.sum() > 0.5:
+        return bool(region.owned[inside.argmax()])
+    return bool(region.owned[separation(weights @ rows, weights @ columns, region.seeds, "size").argmin()])
+
+
+def shares_of(region: Region, resolution: Resolution) -> list[Share]:
+    live = region.live.table
+    count = len(live)
+    pixel_s = region.timing.pixel_s
+    size = region.pixels.shape[:2]
+    rows, columns = np.indices(size).reshape(2, -1)
+    gaps = separation(rows, columns, region.seeds[:count, None], "size")
+    images = resolution.images.reshape(-1, len(rows))
+    carriers = _carriers(region, images, gaps)
+    hidden = [
+        substance
+        for substance in np.flatnonzero(resolution.is_peak)
+        if substance not in carriers and _is_ours(region, images[substance], rows, columns)
+    ]
+    substances = np.r_[carriers, hidden].astype(int)
+    parts = np.vstack([_peak_images(region, images, carriers, gaps), images[hidden]])
+    is_ours = np.r_[region.owned[:count], np.ones(len(hidden), bool)]
+
+    # What each compound has within each peak's outline. Isomers have been divided by integration already.
+    footprints = region.footprints.reshape(gaps.shape)
+    within = (footprints / np.maximum(footprints.sum(axis=0), 1)) @ parts.T * pixel_s
+    is_same = carriers[:, None] == substances
+    own = (within * is_same).sum(axis=1)
+    # A clipped peak's spectrum changes with its height, and so tells nothing.
+    trades = is_ours[:count] & (carriers >= 0) & (live["flags"] & Flag.SATURATED == 0)
+    others = within * ~is_same * is_ours * trades[:, None]
+    given = others * (live["volume"] / np.maximum(own + others.sum(axis=1), 1e-300))[:, None]
+    lost = np.r_[given.sum(axis=1), np.zeros(len(hidden))]
+    gained = given.sum(axis=0)
+    volumes = np.r_[live["volume"], np.zeros(len(hidden))] - lost + gained
+
+    # What a hidden compound has beyond all outlines was background to the integration.
+    modelled = parts.sum(axis=1) * pixel_s
+    beyond = parts[count:] @ ~footprints.any(axis=0) * pixel_s
+    volumes[count:] += np.clip(modelled[count:] - volumes[count:], 0, beyond)
+    peaks = np.r_[np.arange(count), np.full(len(hidden), -1)]
+    traded = lost + gained
+    return [
+        Share(peaks[n], substances[n], parts[n].reshape(size), volumes[n], modelled[n], traded[n])
+        for n in np.flatnonzero(is_ours & (volumes > 0))
+    ]
