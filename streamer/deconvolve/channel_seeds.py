@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..chromatogram import Chromatogram
-from .purity import drift_of, turning
+from .purity import Purity, purity_of, turning
 from .regions import close_pairs
 from .survey import clearest, live_seeds, seeds_at
 
@@ -60,8 +60,8 @@ def _turnings(strip: np.ndarray, first: int, reach: int, lone: np.ndarray) -> It
         yield turning(np.nan_to_num(strip.reshape(-1, channels).take(places, axis=0, mode="clip")))
 
 
-def first_pass(chromatogram: Chromatogram, blocks: Iterator[np.ndarray]) -> tuple[np.ndarray, float]:
-    """The live seeds, followed by those that lie beyond their reach; and the lone peaks' drift."""
+def first_pass(chromatogram: Chromatogram, blocks: Iterator[np.ndarray]) -> tuple[np.ndarray, Purity]:
+    """The live seeds, followed by those that lie beyond their reach; and the lone peaks' purity."""
     points = chromatogram.timing.points
     live = live_seeds(chromatogram)
     lone = live[clearest(chromatogram.peaks)]
@@ -81,4 +81,5 @@ def first_pass(chromatogram: Chromatogram, blocks: Iterator[np.ndarray]) -> tupl
     for _, one, other in close_pairs(seeds, points, 3.0, "size"):
         weaker = one if strength[one] < strength[other] else other
         kept[weaker] &= seeds["peak"][weaker] >= 0
-    return seeds[kept], drift_of(np.array(turnings))
+    spectra = np.asarray(chromatogram.spectra)[lone["peak"]]
+    return seeds[kept], purity_of(np.array(turnings), spectra)

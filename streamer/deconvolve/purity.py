@@ -4,6 +4,8 @@ A scanning detector skews a spectrum, an overloaded one flattens its largest ion
 smallest. A second compound must change the spectrum by more than these do.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 FLANK_SHARES = (0.05, 0.5)
@@ -13,6 +15,13 @@ LEAST_DRIFT = 0.004
 """Even an ideal detector gets this much. Lowering it lets rounding errors pass for compounds."""
 USUAL_DRIFT = 0.02
 """For a run with too few lone peaks to learn from."""
+
+
+class Purity(NamedTuple):
+    drift: float = LEAST_DRIFT
+    """The angle, in radians, by which a lone peak's spectrum usually turns between its top and its flanks."""
+    variety: float = 0.0
+    """The sine of the usual angle between two compounds' spectra: near 1 for masses, less for absorbances."""
 
 
 def _unit(spectrum: np.ndarray) -> np.ndarray:
@@ -38,12 +47,19 @@ def turning(pixels: np.ndarray) -> float:
     return float((_unit(front) - _unit(top)) @ (_unit(back) - _unit(top)))
 
 
-def drift_of(turnings: np.ndarray) -> float:
-    """The angle, in radians, by which a lone peak's spectrum usually turns."""
+def _drift(turnings: np.ndarray) -> float:
     known = turnings[np.isfinite(turnings)]
     if len(known) < LEAST_EXAMPLES:
         return USUAL_DRIFT
-    # Only what the median shows beyond its own standard error counts.
-    lower, middle, upper = np.quantile(known, [0.25, 0.5, 0.75])
-    proven = abs(middle) - (upper - lower) / np.sqrt(len(known))
-    return float(max(proven, LEAST_DRIFT**2) ** 0.5)
+    # Only what the median shows beyond two standard errors counts, on whichever side of zero it lies.
+    lower, upper = np.quantile(known, 0.5 + np.array([-1, 1]) / np.sqrt(len(known)))
+    return float(max(lower, -upper, LEAST_DRIFT**2) ** 0.5)
+
+
+def purity_of(turnings: np.ndarray, spectra: np.ndarray) -> Purity:
+    """From the lone peaks."""
+    units = np.array([_unit(each) for each in spectra.clip(0).astype(float) if each.any()])
+    if len(units) < 2:
+        return Purity(_drift(turnings))
+    cosine = np.median((units @ units.T)[np.triu_indices(len(units), 1)])
+    return Purity(_drift(turnings), float(max(1 - cosine**2, 0.0) ** 0.5))

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from ..chromatogram import Chromatogram
 from ..timing import Timing
 from .compounds import Compounds, Quality, integrated
+from .purity import Purity
 
 LINK_SIGMAS = 5.0
 """Seeds closer than this share a region, as far as the next two allow. Raising any of these costs time."""
@@ -55,8 +56,7 @@ class Region:
     footprints: np.ndarray
     """(live peaks, rows, columns): where each was integrated."""
     noise: float
-    drift: float
-    """The angle by which the spectrum of a lone peak turns between its top and its flanks."""
+    purity: Purity
 
 
 def separation(rows: ArrayLike, columns: ArrayLike, seeds: np.ndarray, by: str = "sigma") -> np.ndarray:
@@ -160,7 +160,7 @@ def _footprints(chromatogram: Chromatogram, window: Bounds, seeds: np.ndarray) -
 
 
 def regions_of(
-    chromatogram: Chromatogram, blocks: Iterator[np.ndarray], seeds: np.ndarray, drift: float
+    chromatogram: Chromatogram, blocks: Iterator[np.ndarray], seeds: np.ndarray, purity: Purity
 ) -> Iterator[Region]:
     """`blocks` are the corrected (rows, points, channels) in order. Only the rows still needed are held."""
     points = chromatogram.timing.points
@@ -182,5 +182,5 @@ def regions_of(
         footprints = _footprints(chromatogram, window, detected)
         noise = _noise(chromatogram, window, live.table, pixels)
         yield Region(
-            chromatogram.timing, window, pixels, placed[shown], owned[shown], live, footprints, noise, drift
+            chromatogram.timing, window, pixels, placed[shown], owned[shown], live, footprints, noise, purity
         )

@@ -44,10 +44,10 @@ def _by_spectra(
     usable = np.isfinite(peaks["rt1_s"] + peaks["rt2_s"] + peaks["snr"]) & (peaks["height"] > 0)
     outlines = None if chromatogram.outlines is None else chromatogram.outlines[usable]
     chromatogram = replace(chromatogram, peaks=peaks[usable], spectra=live[usable].spectra, outlines=outlines)
-    seeds, drift = first_pass(chromatogram, rows())
+    seeds, purity = first_pass(chromatogram, rows())
     if not len(seeds):
         return live
-    regions = regions_of(chromatogram, rows(), seeds, drift)
+    regions = regions_of(chromatogram, rows(), seeds, purity)
     compounds = joined([*map_regions(partial(_resolve, settings), regions), live[~usable]])
     return compounds[np.lexsort((compounds.table["rt2_s"], compounds.table["rt1_s"]))]
 

@@ -16,6 +16,11 @@ LEAST_CARRIED = 0.2
 """A substance must give this share of a live peak's volume to stand for it."""
 REACH_SIGMAS = (4.0, 6.0)
 """A substance fades out of its live peak between these distances. Raising them lets in more of a streak."""
+NOISE_FACTOR = 2.0
+BENEATH_SD = 0.2
+INTEGRATION_SD = 0.02
+DRIFT_FACTOR = 2.0
+OWN_APEX_SIGMAS = 3.0
 SURROUND = 2.2
 """A peak is told from what it stands on by the signal this many times as wide around it."""
 
@@ -37,8 +42,6 @@ class Share(NamedTuple):
 
 def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarray:
     """For each live peak, the substance that rises most at its apex; -1 where there is none."""
-    if not len(images):
-        return np.full(len(gaps), -1)
     top, surround = (np.exp(-0.5 * (gaps / width) ** 2) for width in (0.7, SURROUND))
     rise = top / top.sum(axis=1, keepdims=True) - surround / surround.sum(axis=1, keepdims=True)
     carriers = (rise @ images.T).argmax(axis=1)
@@ -47,12 +50,11 @@ def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarra
     return np.where(is_carried, carriers, -1)
 
 
-def _peak_images(region: Region, images: np.ndarray, carriers: np.ndarray, gaps: np.ndarray) -> np.ndarray:
-    """Each live peak's part of its substance. Isomers divide one between them."""
-    claims = region.live.table["height"][:, None] / (1 + gaps**2 / 8) ** 6
-    fading = np.interp(gaps, REACH_SIGMAS, (1.0, 0.0))
-    parts = claims / ((carriers[:, None] == carriers) @ claims) * fading
-    return np.asarray(parts * np.vstack([images, np.zeros(gaps.shape[1])])[carriers])
+def _parts(images: np.ndarray, substances: np.ndarray, heights: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Each compound's part of its substance. Isomers divide one between them."""
+    claims = heights[:, None] / (1 + gaps**2 / 8) ** 6
+    parts = claims / ((substances[:, None] == substances) @ claims)
+    return np.asarray(parts * images[substances] * (substances >= 0)[:, None])
 
 
 def _is_ours(region: Region, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
@@ -76,10 +78,16 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     hidden = [
         substance
         for substance in np.flatnonzero(resolution.is_peak)
-        if substance not in carriers and _is_ours(region, images[substance], rows, columns)
+        if not (gaps[carriers == substance, images[substance].argmax()] < OWN_APEX_SIGMAS).any()
+        and _is_ours(region, images[substance], rows, columns)
     ]
+    apexes = np.repeat(region.seeds[region.owned][:1], len(hidden))
+    apexes["row"], apexes["column"] = np.unravel_index(images[hidden].argmax(axis=1), size)
     substances = np.r_[carriers, hidden].astype(int)
-    parts = np.vstack([_peak_images(region, images, carriers, gaps), images[hidden]])
+    heights = np.r_[live["height"], images[hidden].max(axis=1)]
+    all_gaps = np.vstack([gaps, separation(rows, columns, apexes[:, None], "size")])
+    parts = _parts(images, substances, heights, all_gaps)
+    parts[:count] *= np.interp(gaps, REACH_SIGMAS, (1.0, 0.0))
     is_ours = np.r_[region.owned[:count], np.ones(len(hidden), bool)]
 
     # What each compound has within each peak's outline. Isomers have been divided by integration already.
@@ -99,6 +107,17 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     modelled = parts.sum(axis=1) * pixel_s
     beyond = parts[count:] @ ~footprints.any(axis=0) * pixel_s
     volumes[count:] += np.clip(modelled[count:] - volumes[count:], 0, beyond)
+    # Each estimate counts by its precision. Integration suffers from noise and from what a peak stands on.
+    bodies = parts > 0.05 * parts.max(axis=1, keepdims=True, initial=0)
+    beneath = bodies @ np.abs(region.pixels.sum(axis=2).ravel() - parts.sum(axis=0))
+    noise = NOISE_FACTOR * region.noise * np.sqrt(bodies.sum(axis=1))
+    integration_sd = np.hypot(np.hypot(noise, BENEATH_SD * beneath) * pixel_s, INTEGRATION_SD * volumes)
+    # The model suffers from spectra that drift, and from whatever else has the compound's spectrum.
+    elsewhere = np.r_[images.sum(axis=1) * pixel_s, np.inf][substances] - modelled
+    model_sd = np.hypot((DRIFT_FACTOR * region.purity.drift + 0.01) * modelled, elsewhere)
+    trust = np.nan_to_num(integration_sd**2 / (integration_sd**2 + model_sd**2))
+    trust = np.interp(trust, (0.1, 1.0), (0.0, 1.0))
+    volumes += trust * (modelled - volumes)
     peaks = np.r_[np.arange(count), np.full(len(hidden), -1)]
     traded = lost + gained
     return [

@@ -16,6 +16,7 @@ from .starts import Start, no_factors
 from .window import Window, sheared
 
 MOST_RANK = 20
+MOST_REFUSALS = 3
 ITERATIONS, FINAL_ITERATIONS = 25, 60
 TOLERANCE, FINAL_TOLERANCE = 2.0, 0.3
 """In chi-squared for each iteration."""
@@ -125,13 +126,19 @@ def _refit(window: Window, solver: Solver, start: Factors, touching: np.ndarray,
     return start.updated(near, budget.spend(window, solver(rest, start.only(near), ITERATIONS, TOLERANCE)))
 
 
+def _is_overfitted(window: Window, fit: Factors, trial: Factors) -> bool:
+    return splits(trial) > splits(fit) or overfitted(diagnose(window, fit), diagnose(window, trial))
+
+
 def fit_rank(window: Window, solver: Solver, start: Start, penalty: float, budget: Budget) -> Factors:
     """The last model before the first that is over-fitted. Models are compared with slack images."""
     fit = no_factors(window)
     left = window.values
     strain = 0.0
-    while fit.rank < min(MOST_RANK, window.columns, len(window.channels)):
-        trial = start(window, fit, left)
+    refusals = 0
+    passed_over = np.zeros(left.shape, bool)
+    while refusals < MOST_REFUSALS and fit.rank < min(MOST_RANK, window.columns, len(window.channels)):
+        trial = start(window, fit, left * ~passed_over)
         moved = (trial.images[1:-1] != fit.images[1:]).any(axis=1)
         touching = np.r_[moved | (cosines(trial.images[1:])[-1, :-1] > TOUCHING), True]
         trial = _refit(window, solver, trial, touching, budget)
@@ -141,15 +148,16 @@ def fit_rank(window: Window, solver: Solver, start: Start, penalty: float, budge
         if np.vdot(window.weights, lessened) < 2 * CLEAR_GAIN * penalty:
             window.learn(window.values - trial.model())
         gain = float(np.vdot(window.weights, lessened)) + strain - trial_strain
-        gain /= excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
         if not gain > penalty:
             break
-        if (
-            fit.rank
-            and gain < CLEAR_GAIN * penalty
-            and (splits(trial) > splits(fit) or overfitted(diagnose(window, fit), diagnose(window, trial)))
-        ):
-            break
+        gain /= excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
+        if gain < penalty or (fit.rank and gain < CLEAR_GAIN * penalty and _is_overfitted(window, fit, trial)):
+            refusals += 1
+            # The next start looks elsewhere.
+            passed_over = passed_over | (trial.images[-1] > 0.05 * trial.images[-1].max())[:, None] & (
+                trial.spectra[-1] > 0.05 * trial.spectra[-1].max()
+            )
+            continue
         fit = trial
         left = residual
         strain = trial_strain

@@ -67,7 +67,7 @@ def window_of(region: Region) -> Window:
     cube = binned(region.pixels, step)
     if cube.shape[1] < 6 or not np.diff(cube, 4, axis=1).any():
         raise Unresolved(Quality.POOR_FIT)
-    return Window(cube, Shape(sigma1, sigma2 / step, skew / step, region.drift, region.noise), step)
+    return Window(cube, Shape(sigma1, sigma2 / step, skew / step, region.purity, region.noise), step)
 
 
 def resolve(settings: DeconvolveSettings, region: Region) -> Resolution:

@@ -8,18 +8,29 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
-from .rank import TOUCHING, cosines, excess, least_gain, whitened_residual
+from .rank import cosines, excess, least_gain, whitened_residual
 from .solvers import Factors
-from .window import Window
+from .window import Window, filtered
 
 LEAST_CHI_SQUARED = 70.0
 """What a hidden compound must explain, beyond the 3 that noise gives each channel that passes for signal."""
 HIGHEST_EDGE = 0.3
 """A hidden compound falls to this share of its height on every side. Raising it lets in cut-off neighbours."""
 ECHO = 0.5
+"""A spectrum must differ from its neighbours' by this share of the chi-squared that a factor must gain."""
+NEAR = 0.2
+"""The cosine of two blurred images from which they are neighbours."""
 DRIFTS = 6.0
-WIDEST_ANGLE = 0.5
-CONCENTRIC = 0.5
+"""A spectrum must differ from its neighbours' by this many times the lone peaks' drift, up to `WIDEST_SINE`.
+Raising either joins more compounds of like spectra."""
+WIDEST_SINE = 0.5
+SLIGHT_VOLUMES = (0.15, 0.4)
+SLIGHT_VARIETY = (0.65, 0.2)
+"""It must also differ by a share of the run's variety, which is higher for a factor with a small part of the
+volume: the flank of a clipped peak is such a one. Raising these loses minor compounds."""
+CONCENTRIC_SIGMAS = 0.5
+CONCENTRIC_COSINE = 0.7
+"""Channels that peak this close together, with images this alike, are one compound's whatever they are."""
 
 
 def _blend(spectra: np.ndarray, index: int, others: np.ndarray) -> tuple[np.ndarray, float]:
@@ -43,20 +54,25 @@ def _without(window: Window, fit: Factors, index: int, misses: np.ndarray) -> Fa
     images = fit.images[1:]
     spectra = fit.spectra[1:]
     together = cosines(images)[index]
-    together[index] = 0
-    touching = together > TOUCHING
+    touching = cosines(filtered(images.T, *window.shape.bells(window.rows, window.columns, 2.0)).T)[index] > NEAR
+    together[index] = touching[index] = 0
     if not touching.any():
         return None
     scaled = spectra * np.sqrt(images[index] ** 2 @ window.weights)
     amounts, sine = _blend(scaled, index, touching)
     chi_squared = sine**2 * scaled[index] @ scaled[index] / excess(misses, images[index], spectra[index])
-    is_echo = sine < WIDEST_ANGLE and chi_squared < ECHO * least_gain(window, False)
+    is_echo = sine < WIDEST_SINE and chi_squared < ECHO * least_gain(window, False)
     if not is_echo:
         amounts, sine = _blend(spectra, index, touching)
-        is_echo = sine < min(DRIFTS * window.shape.drift, WIDEST_ANGLE)
+        purity = window.shape.purity
+        volumes = images.sum(axis=1)
+        slightness = volumes[index] / (volumes[index] + volumes[touching] @ (amounts > 0.1))
+        variety = purity.variety * np.interp(slightness, SLIGHT_VOLUMES, SLIGHT_VARIETY)
+        is_echo = sine < max(variety, min(DRIFTS * purity.drift, WIDEST_SINE))
     if not is_echo:
         nearest = together.argmax()
-        if together[nearest] < 0.7 or _gaps(window, images, index)[nearest] > CONCENTRIC:
+        is_alike = touching[nearest] and together[nearest] > CONCENTRIC_COSINE
+        if not is_alike or _gaps(window, images, index)[nearest] > CONCENTRIC_SIGMAS:
             return None
         amounts = (np.flatnonzero(touching) == nearest) * 1.0
     merged = fit.only(list(range(fit.rank)))

@@ -7,12 +7,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 from scipy.ndimage import maximum_filter
 
-from ..purity import LEAST_DRIFT
+from ..purity import Purity
 
 MOST_CHANNELS = 160
 LEAST_CHANNEL_SNR = 3.5
 PEDESTAL_ERROR = 0.5
-TOLERANCE = 0.8
+FOOT = 0.5
+"""The share of that allowance which reaches beside a peak, where a threshold leaves zeros."""
+TOLERANCE = 0.6
 """How many times the lone peaks' drift the weights allow for. Raising it finds fewer minor compounds."""
 
 
@@ -22,8 +24,7 @@ class Shape(NamedTuple):
     sigma1: float
     sigma2: float
     skew: float
-    drift: float = LEAST_DRIFT
-    """See `Region.drift`."""
+    purity: Purity = Purity()
     noise: float = 0.0
     """Of the total signal. Thresholded channels show none of their own."""
 
@@ -76,11 +77,15 @@ def _per_count(squares: np.ndarray, standing: np.ndarray, level: np.ndarray) -> 
     return max(per_count, 0.0)
 
 
-def _standing(rough: np.ndarray, values: np.ndarray, level: np.ndarray) -> np.ndarray:
-    """The variance without peaks, (rows, 1, channels)."""
+def _standing(rough: np.ndarray, values: np.ndarray, level: np.ndarray, total_variance: float) -> np.ndarray:
+    """The variance without peaks, (rows, 1, channels). `total_variance` is the live stage's, or 0."""
     total, recorded = level.sum(axis=2), rough.any(axis=2)
     usual = rough[recorded & (total <= np.quantile(total[recorded], 0.5))].mean(axis=0)
     usual = np.maximum(usual, max(np.median(usual), 1e-7))
+    if total_variance:
+        # Thresholded channels show nothing but peaks, whose roughness is no noise.
+        usual *= min(4 * total_variance / usual.sum(), 1.0)
+        usual = np.maximum(usual, 0.25 * total_variance / len(usual))
     # The solvent has been subtracted, but not its noise, and its baseline is far out in some rows.
     rows, lowest = np.arange(len(total))[:, None], np.argsort(total, axis=1, kind="stable")
     by_row = 1.5 * rough[rows, lowest[:, : total.shape[1] // 2]].mean(axis=1, keepdims=True)
@@ -102,19 +107,22 @@ class Window:
         level = np.maximum(filtered(values, *(bell / bell.sum(axis=1, keepdims=True) for bell in narrow)), 0)
 
         # A fourth difference leaves little of a peak, and 70 times the variance of white noise.
-        rough = (
-            np.diff(np.eye(self.columns, dtype=np.float32), 4, axis=0) @ values.reshape(cube.shape)
-        ) ** 2 / 70
+        bends = np.diff(np.eye(self.columns, dtype=np.float32), 4, axis=0) @ values.reshape(cube.shape) / 70**0.5
         inner = level.reshape(cube.shape)[:, 2:-2]
-        self._standing = _standing(rough, values.reshape(cube.shape)[:, 2:-2], inner)
-        self._standing = np.maximum(self._standing, (shape.noise / self.unit) ** 2 / (count * step))
+        total_variance = (shape.noise / self.unit) ** 2
+        self._standing = _standing(bends**2, values.reshape(cube.shape)[:, 2:-2], inner, total_variance)
+        # What it leaves of a narrow peak has the peak's own spectrum, which noise has not.
+        shares = inner / (inner.sum(axis=2, keepdims=True) + 1e-20)
+        rough = (bends - shares * bends.sum(axis=2, keepdims=True)) ** 2 / np.maximum(1 - shares, 0.5)
         self.per_count = _per_count(rough, np.broadcast_to(self._standing, rough.shape), inner)
         around = 3, 2 * round(2 * shape.sigma2) + 1
         heights = maximum_filter(level.sum(axis=1).reshape(self.rows, self.columns), around)
-        self._scatter = (TOLERANCE * shape.drift) ** 2 * heights.reshape(-1, 1)
+        self._scatter = (TOLERANCE * shape.purity.drift) ** 2 * heights.reshape(-1, 1)
 
+        smoothed = filtered(values, *self.bells)
+        self._nearby = smoothed.clip(0) / np.float32(2 * np.pi * shape.sigma1 * shape.sigma2)
         squares = filtered(np.ones((len(values), 1), np.float32), *(bell**2 for bell in self.bells))
-        snr = (filtered(values, *self.bells) / np.sqrt(squares * self.standing())).max(axis=0)
+        snr = (smoothed / np.sqrt(squares * self.standing())).max(axis=0)
         kept = np.clip(np.count_nonzero(snr > LEAST_CHANNEL_SNR), 8, MOST_CHANNELS)
         self.channels = np.sort(np.argsort(-snr, kind="stable")[:kept])
         self.values, self.level = (each.take(self.channels, axis=1) for each in (values, level))
@@ -139,6 +147,7 @@ class Window:
 
     def weights_for(self, level: np.ndarray, channels: np.ndarray | slice = slice(None)) -> np.ndarray:
         variance = self.standing(channels) + level * (self.per_count + self._scatter)
+        variance += FOOT * self._scatter * self._nearby[:, channels]
         return np.ascontiguousarray(1 / variance, np.float32)
 
     def weigh(self, level: np.ndarray) -> None:
