@@ -28,7 +28,9 @@ def _strips(blocks: Iterator[np.ndarray], reach: int) -> Iterator[tuple[int, np.
         yield first, np.array(held)
 
 
-def _maxima(strip: np.ndarray, reach: int, sigma2: float, least_noise: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _maxima(
+    strip: np.ndarray, reach: int, sigma2: float, least_noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows, columns and S/N of the places where a channel tops all that it shows before and after."""
     rows, _, channels = strip.shape
     trace = uniform_filter1d(np.nan_to_num(strip).reshape(-1, channels), 2 * round(sigma2) + 1, axis=0)

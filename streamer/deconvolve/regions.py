@@ -164,9 +164,7 @@ def regions_of(
 ) -> Iterator[Region]:
     """`blocks` are the corrected (rows, points, channels) in order. Only the rows still needed are held."""
     points = chromatogram.timing.points
-    plans = sorted(
-        (_window(seeds[own], points), own) for own in _clusters(seeds, points)
-    )
+    plans = sorted((_window(seeds[own], points), own) for own in _clusters(seeds, points))
     everything = integrated(chromatogram.peaks, chromatogram.spectra, Quality.UNCHECKED)
     for (window, own), pixels in zip(plans, cut_windows((plan[0] for plan in plans), blocks), strict=False):
         near = np.flatnonzero(abs(seeds["row"] - window.first_row - window.rows / 2) < window.rows / 2 + 3)

@@ -10,14 +10,12 @@ from ..timing import wrap
 from .compounds import COMPOUND_DTYPE, Compounds, Drawing, Quality
 from .model import Resolution
 from .regions import Region
-from .shares import Share, shares_of
+from .shares import INTEGRATION_SD, Share, shares_of
 
 UNMOVED = 0.05
 """A live peak that has traded less than this share of its volume keeps its place, height and widths."""
-INTEGRATION_SD = 0.02
-"""What integration leaves in doubt of any volume, as a share of it."""
 TRADE_SD = 0.05
-"""The same for the signal that a compound has given to its neighbours, or taken from them."""
+"""The relative doubt of the signal that a compound has given to its neighbours, or taken from them."""
 GOOD_SD = 0.06
 """The relative standard deviation up to which a volume is good. Raising it marks more wrong ones so."""
 GOOD_FIT = 0.9

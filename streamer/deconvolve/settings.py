@@ -11,7 +11,7 @@ class DeconvolveSettings(Settings):
     enabled: bool = True
     """Without it, the compounds are the live stage's peaks."""
     model: Literal["auto", "parafac", "parafac2", "mcr_als"] = "auto"
-    """For runs with spectra. `auto` chooses for each region, from its skew and fit."""
+    """For runs with spectra. `auto` is `parafac`, which does best on real runs."""
     engine: Literal["numba", "tensorly"] = "numba"
     """What fits PARAFAC and PARAFAC2. tensorly is much slower, and has no MCR-ALS."""
     mcr_start: Literal["purest_variables", "evolving_factors"] = "purest_variables"

@@ -1,7 +1,7 @@
 """Sharing the live peaks' volumes out among compounds.
 
-Integration repeats better than any fit, so it says how much signal a peak holds, and the model says only whose
-that is. A peak with one spectrum keeps its volume, and what one compound gains another loses.
+Integration repeats better than any fit, so it says how much signal a peak holds, and the model says whose that
+is: what one compound gains another loses. The model's own volume counts only as far as it is the more precise.
 """
 
 from typing import NamedTuple
@@ -16,11 +16,17 @@ LEAST_CARRIED = 0.2
 """A substance must give this share of a live peak's volume to stand for it."""
 REACH_SIGMAS = (4.0, 6.0)
 """A substance fades out of its live peak between these distances. Raising them lets in more of a streak."""
-NOISE_FACTOR = 2.0
-BENEATH_SD = 0.2
-INTEGRATION_SD = 0.02
-DRIFT_FACTOR = 2.0
 OWN_APEX_SIGMAS = 3.0
+"""A substance whose top lies further than this from all its live peaks is a further compound there."""
+INTEGRATION_SD = 0.02
+"""What integration leaves in doubt of any volume, as a share of it."""
+BENEATH_SD = 0.2
+"""The same, as a share of the background beneath it. Raising either trusts the model more."""
+MODEL_SD = 0.01
+DRIFT_FACTOR = 2.0
+"""The model's doubt of a volume is `MODEL_SD`, and this many times the drift of the run's spectra."""
+LEAST_TRUST = 0.1
+"""A model whose weight is below this leaves an integrated volume exactly as it is."""
 SURROUND = 2.2
 """A peak is told from what it stands on by the signal this many times as wide around it."""
 
@@ -66,6 +72,24 @@ def _is_ours(region: Region, image: np.ndarray, rows: np.ndarray, columns: np.nd
     return bool(region.owned[separation(weights @ rows, weights @ columns, region.seeds, "size").argmin()])
 
 
+def _trust(region: Region, parts: np.ndarray, volumes: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
+    """The weight of each compound's modelled volume against its integrated one, by their precisions.
+
+    Integration suffers from noise and from what a peak stands on; the model from spectra that drift, and from
+    the volume that has the same spectrum `elsewhere`.
+    """
+    pixel_s = region.timing.pixel_s
+    bodies = parts > 0.05 * parts.max(axis=1, keepdims=True)
+    beneath = bodies @ np.abs(region.pixels.sum(axis=2).ravel() - parts.sum(axis=0)) * pixel_s
+    # The background's level is as noisy as the peak's sum.
+    noise = 2 * region.noise * np.sqrt(bodies.sum(axis=1)) * pixel_s
+    integration = noise**2 + (BENEATH_SD * beneath) ** 2 + (INTEGRATION_SD * volumes) ** 2
+    model = (
+        (MODEL_SD + DRIFT_FACTOR * region.purity.drift) * parts.sum(axis=1) * pixel_s
+    ) ** 2 + elsewhere**2
+    return np.interp(integration / (integration + model + 1e-300), (LEAST_TRUST, 1.0), (0.0, 1.0))
+
+
 def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     live = region.live.table
     count = len(live)
@@ -107,17 +131,8 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     modelled = parts.sum(axis=1) * pixel_s
     beyond = parts[count:] @ ~footprints.any(axis=0) * pixel_s
     volumes[count:] += np.clip(modelled[count:] - volumes[count:], 0, beyond)
-    # Each estimate counts by its precision. Integration suffers from noise and from what a peak stands on.
-    bodies = parts > 0.05 * parts.max(axis=1, keepdims=True, initial=0)
-    beneath = bodies @ np.abs(region.pixels.sum(axis=2).ravel() - parts.sum(axis=0))
-    noise = NOISE_FACTOR * region.noise * np.sqrt(bodies.sum(axis=1))
-    integration_sd = np.hypot(np.hypot(noise, BENEATH_SD * beneath) * pixel_s, INTEGRATION_SD * volumes)
-    # The model suffers from spectra that drift, and from whatever else has the compound's spectrum.
-    elsewhere = np.r_[images.sum(axis=1) * pixel_s, np.inf][substances] - modelled
-    model_sd = np.hypot((DRIFT_FACTOR * region.purity.drift + 0.01) * modelled, elsewhere)
-    trust = np.nan_to_num(integration_sd**2 / (integration_sd**2 + model_sd**2))
-    trust = np.interp(trust, (0.1, 1.0), (0.0, 1.0))
-    volumes += trust * (modelled - volumes)
+    elsewhere = images.sum(axis=1)[substances] * pixel_s - modelled
+    volumes += _trust(region, parts, volumes, elsewhere) * (substances >= 0) * (modelled - volumes)
     peaks = np.r_[np.arange(count), np.full(len(hidden), -1)]
     traded = lost + gained
     return [

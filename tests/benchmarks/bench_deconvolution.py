@@ -1,29 +1,34 @@
-"""How well and how fast runs with spectra are deconvolved, beside tensorly's PARAFAC2."""
+"""How well and how fast runs with spectra are deconvolved, beside tensorly."""
 
 import multiprocessing
 import resource
 import tempfile
 import time
-import warnings
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from multiway_cases import OSD_BEST_SCANS, absorbance_run, osd_cosines, recorded, unit
+from multiway_cases import (
+    MS_PAIR_PERIODS_S,
+    OSD_BEST_SCANS,
+    RealRun,
+    absorbance_run,
+    coeluting,
+    osd_cosines,
+    recorded,
+    unit,
+)
 from shared_data import SHARED, scorer
-from tensorly.decomposition import parafac2
 
-from streamer.deconvolve.multiway.resolve import fit_window, on_all_channels
-from streamer.deconvolve.multiway.window import Shape, Window
+from streamer.deconvolve.multiway import rank, solvers, starts, tensorly_engine
+from streamer.deconvolve.multiway.resolve import fit_window, window_of
 from streamer.deconvolve.run import compile_kernels, deconvolve
 from streamer.deconvolve.settings import DeconvolveSettings
-from streamer.formats import open_run
 from streamer.live.pipeline import corrected_rows
 from streamer.live.recorder import record
 from streamer.live.settings import SignalSettings
 from streamer.simulate import Design, SimulatedRun
-from streamer.timing import Timing
 
 SEEDS = range(2000, 2008)
 """None of these was looked at while the thresholds were set."""
@@ -49,19 +54,7 @@ KINDS = {
     },
 }
 COMPARED_REGIONS = 12
-
-
-def read(name, period_s):
-    reader = open_run(SHARED / "data" / name)
-    info = reader.info
-    return np.concatenate(list(reader.chunks())), Timing(info.rate_hz, period_s, info.start_s), info.channels
-
-
-def coeluting():
-    scans, timing, channels = read("made/coeluting.cdf", 3.0)
-    tools, made = scorer("score_compounds"), SHARED / "data/made"
-    spectra = tools.read_msp(made / "coeluting.truth.msp")[:, np.rint(channels).astype(int)]
-    return scans, timing, channels, tools.read(made / "coeluting.truth.csv"), spectra
+GRAFT_SEEDS = range(4)
 
 
 def case_of(run, scans=None):
@@ -96,37 +89,42 @@ def scored_row(title, cases, **settings):
 
 
 def against_tensorly(scans, timing, channels, truth, spectra):
-    """tensorly, at its default limits, is given the rank and channels found here, scaled to even noise."""
-    regions, times_s, found, present = [], np.zeros(2), np.zeros(2), 0
+    """Both engines get the same windows, rank, limits and warm start, in which factors are added one by one."""
+    regions = []
     timed(scans, timing, channels, lambda _, given: regions.extend(given) or [])
+    cases = []
     for region in regions[:: len(regions) // COMPARED_REGIONS][:COMPARED_REGIONS]:
-        own, place = region.seeds[region.owned], region.window
+        place = region.window
         rows = (truth["rt1_s"] - timing.origin_s) / timing.period_s - place.first_row
         columns = truth["rt2_s"] / timing.pixel_s - place.first_column
-        inside = unit(
-            spectra[(rows > 1) & (rows < place.rows - 2) & (columns > 3) & (columns < place.columns - 4)]
-        )
-        shape = Shape(*(float(np.median(own[name])) for name in ("sigma1", "sigma2", "skew")), region.misfit)
-        started = time.process_time()
-        window = Window(region.pixels, shape)
-        _, fit = fit_window(window, DeconvolveSettings(), 20)
-        ours, between = on_all_channels(window, fit).spectra[1:], time.process_time()
-        scale = np.sqrt((1 / window.weights).mean(axis=0, dtype=float))
-        cube, theirs = (window.values / scale).reshape(window.rows, window.columns, -1), np.zeros_like(ours)
-        with warnings.catch_warnings(action="ignore"):
-            model = parafac2(cube, fit.rank, nn_modes=[0, 2], random_state=0)
-        theirs[:, window.channels] = model.factors[2].T * scale
-        times_s += between - started, time.process_time() - between
-        found += [np.sum((inside @ unit(each).T).max(axis=1) >= 0.9) for each in (ours, theirs)]
-        present += len(inside)
+        inside = (rows > 1) & (rows < place.rows - 2) & (columns > 3) & (columns < place.columns - 4)
+        window = window_of(region)
+        count = fit_window(window, DeconvolveSettings())[1].rank
+        cases.append((window, count, unit(spectra[inside][:, window.channels])))
     print(f"\n| {COMPARED_REGIONS} regions of `coeluting.cdf` | Time | Spectra recovered |\n|---|---|---|")
-    for title, time_s, count in zip(
-        ("numba, rank search included", "tensorly's PARAFAC2"), times_s, found, strict=True
-    ):
-        print(
-            f"| {title} | {time_s:.2f} s ({time_s / times_s[0]:.0f} ×) | {count:.0f} of {present} |",
-            flush=True,
-        )
+    for model in ("parafac", "parafac2"):
+        for title, engine in (("numba", solvers), ("tensorly", tensorly_engine)):
+            started = time.process_time()
+            found = []
+            for window, count, present in cases:
+                fit = starts.no_factors(window)
+                for _ in range(count):
+                    start = starts.worst_pixel(window, fit, window.values - fit.model())
+                    fit = getattr(engine, model)(window, start, rank.ITERATIONS, rank.TOLERANCE)
+                found += list((present @ unit(fit.spectra[1:]).T).max(axis=1, initial=0) >= 0.9)
+            time_s = time.process_time() - started
+            print(f"| `{model}`, {title} | {time_s:.2f} s | {sum(found)} of {len(found)} |", flush=True)
+
+
+def real_runs(model):
+    runs = [RealRun(name, model=model) for name in MS_PAIR_PERIODS_S]
+    grafts = np.concatenate([run.grafted(seed) for run in runs for seed in GRAFT_SEEDS])
+    shares = [grafts[name].mean() for name in ("parted", "within_10_percent", "spectrum", "within_2_sd")]
+    shares.append(grafts["within_10_percent"][grafts["good"]].mean())
+    shares.append(np.mean(np.concatenate([abs(run.lone_ratios() - 1) < 0.1 for run in runs])))
+    shares.append(np.mean(np.concatenate([run.compounds.table["quality"] == "poor_fit" for run in runs])))
+    shares.append(np.mean([run.repeatability()["repeat"] for run in runs]))
+    print(f"| `{model}` | " + " | ".join(f"{100 * share:.0f} %" for share in shares) + " |", flush=True)
 
 
 def one_hour():
@@ -190,15 +188,10 @@ def main():
         scored_row(title, (case_of(SimulatedRun(design)) for design in designs))
     scored_row("Absorbance, similar spectra", (case_of(*absorbance_run(seed, 60)) for seed in SEEDS))
 
-    print("\n| Real run | Live peaks | Compounds | `poor_fit` | Given up | Time |\n" + "|---" * 6 + "|")
-    for name, period_s in (("reference", 8.071653), ("target", 8.071795)):
-        compounds, time_s, live = timed(*read(f"real/ms_pair/Test_{name}_chromatogram.cdf", period_s))
-        quality = compounds.table["quality"]
-        poor, lost = (
-            np.sum(quality == "poor_fit"),
-            np.isin(quality, ["diverged", "over_budget", "failed"]).sum(),
-        )
-        print(f"| `ms_pair`, {name} | {live} | {len(quality)} | {poor} | {lost} | {time_s:.1f} s |")
+    print("\n| `ms_pair` | Parted | Within 10 % | Spectra | Within 2 sd | `good` and within 10 % ", end="")
+    print("| Lone peaks whole | `poor_fit` | Repeat |\n" + "|---" * 9 + "|")
+    for model in ("parafac", "parafac2", "mcr_als"):
+        real_runs(model)
     print("\n| `osd.npz` | Cosines with the five references |\n|---|---|")
     for title, cosines in (("Deconvolved", osd_cosines()[0]), ("Best single scans", OSD_BEST_SCANS)):
         print(f"| {title} | {', '.join(f'{cosine:.4f}' for cosine in cosines)} |")

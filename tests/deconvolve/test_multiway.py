@@ -9,12 +9,16 @@ from scipy.stats import norm
 from shared_data import scorer
 
 from streamer.deconvolve.multiway import kernels, rank, solvers, starts, tensorly_engine
+from streamer.deconvolve.multiway.resolve import fit_window
+from streamer.deconvolve.multiway.slack import polished
+from streamer.deconvolve.multiway.unmix import substances
 from streamer.deconvolve.multiway.window import Shape, Window
+from streamer.deconvolve.purity import Purity
 from streamer.deconvolve.run import deconvolve
 from streamer.deconvolve.settings import DeconvolveSettings
 from streamer.simulate import Design, SimulatedRun
 
-SHAPE = Shape(0.9, 2.0, -0.4, 0.005)
+SHAPE = Shape(0.9, 2.0, -0.4)
 SPECTRA = np.random.default_rng(1).dirichlet(np.full(50, 0.15), 3)
 
 
@@ -39,7 +43,7 @@ def matches(spectra, truth=SPECTRA):
 def grown(window, solver, count, iterations=100):
     fit = starts.no_factors(window)
     for _ in range(count):
-        fit = solver(window, starts.worst_pixel(window, fit), iterations, 0.01)
+        fit = solver(window, starts.worst_pixel(window, fit, window.values - fit.model()), iterations, 0.01)
     return fit
 
 
@@ -109,12 +113,13 @@ def test_noise_has_rank_zero():
     assert len(fitted_spectra(counts(0 * TRIO[0]), SHAPE)[1]) == 0
 
 
-@pytest.mark.parametrize(("skew", "model"), [(-0.4, "mcr_als"), (-1.2, "parafac2")])
-def test_slices_that_shift_unevenly_get_a_freer_model(skew, model):
+@pytest.mark.parametrize("skew", [-0.4, -1.2])
+def test_slices_that_shift_unevenly_add_no_substance(skew):
     shifts = skew * (np.arange(10) - 4.5) + 1.2 * (-1) ** np.arange(10)
     cube = counts(image(4.5, 15, shifts), image(4.5, 20, shifts), volume=3e5)
-    name, spectra = fitted_spectra(cube, SHAPE._replace(skew=skew))
-    assert (name, len(spectra)) == (model, 2) and matches(spectra, SPECTRA[:2]).min() > 0.99
+    window = Window(cube, SHAPE._replace(skew=skew, purity=Purity(variety=0.9)))
+    spectra = substances(window, polished(window, fit_window(window, DeconvolveSettings())[1])).spectra[1:]
+    assert len(spectra) == 2 and matches(spectra, SPECTRA[:2, window.channels]).min() > 0.99
 
 
 def test_the_diagnostics_tell_a_needed_factor_from_one_too_many():
@@ -170,8 +175,8 @@ def test_a_spent_budget_keeps_the_live_peaks(small_run):
 
 
 def test_a_diverging_region_keeps_its_live_peaks(small_run, monkeypatch):
-    def poisoned(window, factors, start=starts.worst_pixel):
-        factors = start(window, factors)
+    def poisoned(window, factors, residual, start=starts.worst_pixel):
+        factors = start(window, factors, residual)
         return replace(factors, spectra=factors.spectra * np.nan)
 
     monkeypatch.setattr(starts, "worst_pixel", poisoned)

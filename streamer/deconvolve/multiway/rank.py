@@ -17,6 +17,7 @@ from .window import Window, sheared
 
 MOST_RANK = 20
 MOST_REFUSALS = 3
+"""The search passes over so many factors that stand out from the noise, yet fail another test."""
 ITERATIONS, FINAL_ITERATIONS = 25, 60
 TOLERANCE, FINAL_TOLERANCE = 2.0, 0.3
 """In chi-squared for each iteration."""
@@ -151,7 +152,9 @@ def fit_rank(window: Window, solver: Solver, start: Start, penalty: float, budge
         if not gain > penalty:
             break
         gain /= excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
-        if gain < penalty or (fit.rank and gain < CLEAR_GAIN * penalty and _is_overfitted(window, fit, trial)):
+        if gain < penalty or (
+            fit.rank and gain < CLEAR_GAIN * penalty and _is_overfitted(window, fit, trial)
+        ):
             refusals += 1
             # The next start looks elsewhere.
             passed_over = passed_over | (trial.images[-1] > 0.05 * trial.images[-1].max())[:, None] & (

@@ -77,7 +77,10 @@ def resolve(settings: DeconvolveSettings, region: Region) -> Resolution:
     if not strict.rank:
         raise Unresolved(Quality.POOR_FIT)
     slack = polished(window, strict)
-    fit = polished(window, substances(window, slack))
+    fit = substances(window, slack)
+    # A joined spectrum has ions that some of its pixels lack.
+    window.weigh(np.maximum(fit.model(), window.level))
+    fit = polished(window, fit)
     spectra = on_all_channels(window, fit).spectra[1:]
     sums = spectra.sum(axis=1, keepdims=True)
     columns = region.pixels.shape[1]

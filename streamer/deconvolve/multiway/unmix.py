@@ -54,7 +54,9 @@ def _without(window: Window, fit: Factors, index: int, misses: np.ndarray) -> Fa
     images = fit.images[1:]
     spectra = fit.spectra[1:]
     together = cosines(images)[index]
-    touching = cosines(filtered(images.T, *window.shape.bells(window.rows, window.columns, 2.0)).T)[index] > NEAR
+    touching = (
+        cosines(filtered(images.T, *window.shape.bells(window.rows, window.columns, 2.0)).T)[index] > NEAR
+    )
     together[index] = touching[index] = 0
     if not touching.any():
         return None

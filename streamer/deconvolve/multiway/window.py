@@ -77,8 +77,8 @@ def _per_count(squares: np.ndarray, standing: np.ndarray, level: np.ndarray) -> 
     return max(per_count, 0.0)
 
 
-def _standing(rough: np.ndarray, values: np.ndarray, level: np.ndarray, total_variance: float) -> np.ndarray:
-    """The variance without peaks, (rows, 1, channels). `total_variance` is the live stage's, or 0."""
+def _usual(rough: np.ndarray, level: np.ndarray, total_variance: float) -> np.ndarray:
+    """Each channel's variance without peaks. `total_variance` is the live stage's, or 0."""
     total, recorded = level.sum(axis=2), rough.any(axis=2)
     usual = rough[recorded & (total <= np.quantile(total[recorded], 0.5))].mean(axis=0)
     usual = np.maximum(usual, max(np.median(usual), 1e-7))
@@ -86,6 +86,12 @@ def _standing(rough: np.ndarray, values: np.ndarray, level: np.ndarray, total_va
         # Thresholded channels show nothing but peaks, whose roughness is no noise.
         usual *= min(4 * total_variance / usual.sum(), 1.0)
         usual = np.maximum(usual, 0.25 * total_variance / len(usual))
+    return np.asarray(usual)
+
+
+def _standing(usual: np.ndarray, rough: np.ndarray, values: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """The same for each row, (rows, 1, channels)."""
+    total = level.sum(axis=2)
     # The solvent has been subtracted, but not its noise, and its baseline is far out in some rows.
     rows, lowest = np.arange(len(total))[:, None], np.argsort(total, axis=1, kind="stable")
     by_row = 1.5 * rough[rows, lowest[:, : total.shape[1] // 2]].mean(axis=1, keepdims=True)
@@ -107,13 +113,16 @@ class Window:
         level = np.maximum(filtered(values, *(bell / bell.sum(axis=1, keepdims=True) for bell in narrow)), 0)
 
         # A fourth difference leaves little of a peak, and 70 times the variance of white noise.
-        bends = np.diff(np.eye(self.columns, dtype=np.float32), 4, axis=0) @ values.reshape(cube.shape) / 70**0.5
+        bends = (
+            np.diff(np.eye(self.columns, dtype=np.float32), 4, axis=0) @ values.reshape(cube.shape) / 70**0.5
+        )
         inner = level.reshape(cube.shape)[:, 2:-2]
         total_variance = (shape.noise / self.unit) ** 2
-        self._standing = _standing(bends**2, values.reshape(cube.shape)[:, 2:-2], inner, total_variance)
         # What it leaves of a narrow peak has the peak's own spectrum, which noise has not.
         shares = inner / (inner.sum(axis=2, keepdims=True) + 1e-20)
         rough = (bends - shares * bends.sum(axis=2, keepdims=True)) ** 2 / np.maximum(1 - shares, 0.5)
+        usual = _usual(bends**2, inner, total_variance)
+        self._standing = _standing(usual, rough, values.reshape(cube.shape)[:, 2:-2], inner)
         self.per_count = _per_count(rough, np.broadcast_to(self._standing, rough.shape), inner)
         around = 3, 2 * round(2 * shape.sigma2) + 1
         heights = maximum_filter(level.sum(axis=1).reshape(self.rows, self.columns), around)
