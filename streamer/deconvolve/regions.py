@@ -93,6 +93,9 @@ def _clusters(seeds: np.ndarray, points: int) -> list[list[int]]:
     """Single linkage, closest first, so that a crowd is cut at its widest gaps."""
     cluster_of = [[index] for index in range(len(seeds))]
     for _, one, other in close_pairs(seeds, points, LINK_SIGMAS, "size"):
+        # Faint seeds come and go with the noise, and must not move a live peak's window.
+        if (seeds["peak"][one] < 0) != (seeds["peak"][other] < 0):
+            continue
         members = cluster_of[one] + cluster_of[other]
         if cluster_of[one] is cluster_of[other] or len(members) > MOST_SEEDS:
             continue

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_dilation
 
 from ..peaks import FWHM_PER_SIGMA, Flag
 from ..timing import wrap
@@ -14,8 +15,12 @@ from .shares import INTEGRATION_SD, Share, shares_of
 
 UNMOVED = 0.05
 """A live peak that has traded less than this share of its volume keeps its place, height and widths."""
-TRADE_SD = 0.05
+TRADE_SD = 0.04
 """The relative doubt of the signal that a compound has given to its neighbours, or taken from them."""
+CROWD_SD = 0.5
+"""The same for the signal of third substances in and beside it, which a pair's spectra cannot settle."""
+RANK_SD = 0.008
+"""What each factor of the region adds to the doubt of a traded volume."""
 GOOD_SD = 0.06
 """The relative standard deviation up to which a volume is good. Raising it marks more wrong ones so."""
 GOOD_FIT = 0.9
@@ -102,7 +107,13 @@ def _judge(resolution: Resolution, share: Share, row: np.void) -> None:
     signal, left = (resolution.squares * share.image).sum(axis=(1, 2))
     row["fit"] = np.clip(1 - left / max(signal, 1e-300), 0, 1)
     traded = share.traded / share.volume
-    doubt = resolution.doubts[share.substance] * min(traded / UNMOVED, 1.0)
+    around = binary_dilation(share.image > 0.1 * share.image.max(), np.ones((3, 3)))
+    amounts = resolution.images[:, around].sum(axis=1)
+    third = np.sort(np.delete(amounts, share.substance))[:-1].sum() / amounts[share.substance]
+    doubt = math.hypot(
+        resolution.doubts[share.substance], RANK_SD * resolution.rank, CROWD_SD * min(third, 0.5)
+    )
+    doubt *= min(traded / UNMOVED, 1.0)
     # Integration and the model measure a volume independently.
     disagreement = 0.5 * (share.modelled / share.volume - 1)
     relative_sd = math.hypot(INTEGRATION_SD, TRADE_SD * min(traded, 2.0), doubt, disagreement)
