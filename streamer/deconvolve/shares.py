@@ -1,7 +1,8 @@
 """Sharing the live peaks' volumes out among compounds.
 
-Integration repeats better than any fit, so it says how much signal a peak holds, and the model says whose that
-is: what one compound gains another loses. The model's own volume counts only as far as it is the more precise.
+Integration repeats better than any fit, so it says how much signal a peak holds, and the model says whose
+that is: what one compound gains another loses. The model's own volume counts only as far as it is the more
+precise.
 """
 
 from typing import NamedTuple
@@ -64,7 +65,7 @@ def _parts(images: np.ndarray, substances: np.ndarray, heights: np.ndarray, gaps
 
 
 def _is_ours(region: Region, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
-    """A hidden compound is reported by the region of the peak that it hides in, or else of the nearest seed."""
+    """A hidden compound belongs to the region of the peak it hides in, or else of the nearest seed."""
     weights = image**2 / (image**2).sum()
     inside = region.footprints.reshape(-1, len(image)) @ weights
     if inside.sum() > 0.5:

@@ -89,7 +89,7 @@ def scored_row(title, cases, **settings):
 
 
 def against_tensorly(scans, timing, channels, truth, spectra):
-    """Both engines get the same windows, rank, limits and warm start, in which factors are added one by one."""
+    """Both engines get the same windows, rank, limits and warm start, adding factors one by one."""
     regions = []
     timed(scans, timing, channels, lambda _, given: regions.extend(given) or [])
     cases = []

@@ -151,10 +151,13 @@ def fit_rank(window: Window, solver: Solver, start: Start, penalty: float, budge
         gain = float(np.vdot(window.weights, lessened)) + strain - trial_strain
         if not gain > penalty:
             break
+        is_clear = gain > CLEAR_GAIN * penalty
         gain /= excess(window.weights * residual**2, trial.images[-1], trial.spectra[-1])
         if gain < penalty or (
             fit.rank and gain < CLEAR_GAIN * penalty and _is_overfitted(window, fit, trial)
         ):
+            if not is_clear:
+                break
             refusals += 1
             # The next start looks elsewhere.
             passed_over = passed_over | (trial.images[-1] > 0.05 * trial.images[-1].max())[:, None] & (

@@ -16,7 +16,7 @@ from .window import Window
 
 SLACK = 0.15
 """The standard deviation of an amount, as a share of the largest beside it. Raising it trusts shapes less."""
-POLISHES = 6
+POLISHES = 3
 
 
 def slackened(window: Window, fit: Factors, spectra: np.ndarray | None = None) -> tuple[Factors, float]:

@@ -15,7 +15,7 @@ from .window import Window, filtered
 LEAST_CHI_SQUARED = 70.0
 """What a hidden compound must explain, beyond the 3 that noise gives each channel that passes for signal."""
 HIGHEST_EDGE = 0.3
-"""A hidden compound falls to this share of its height on every side. Raising it lets in cut-off neighbours."""
+"""A hidden compound falls to this share of its height on every side. Raising it lets in neighbours."""
 ECHO = 0.5
 """A spectrum must differ from its neighbours' by this share of the chi-squared that a factor must gain."""
 NEAR = 0.2
