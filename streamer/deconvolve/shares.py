@@ -1,0 +1,142 @@
+"""Sharing the live peaks' volumes out among compounds.
+
+Integration repeats better than any fit, so it says how much signal a peak holds, and the model says whose
+that is: what one compound gains another loses. The model's own volume counts only as far as it is the more
+precise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..peaks import Flag
+from .model import Resolution
+from .regions import Region, separation
+
+LEAST_CARRIED = 0.2
+"""A substance must give this share of a live peak's volume to stand for it."""
+REACH_SIGMAS = (4.0, 6.0)
+"""A substance fades out of its live peak between these distances. Raising them lets in more of a streak."""
+OWN_APEX_SIGMAS = 3.0
+"""A substance whose top lies further than this from all its live peaks is a further compound there."""
+INTEGRATION_SD = 0.02
+"""What integration leaves in doubt of any volume, as a share of it."""
+BENEATH_SD = 0.2
+"""The same, as a share of the background beneath it. Raising either trusts the model more."""
+MODEL_SD = 0.01
+DRIFT_FACTOR = 2.0
+"""The model's doubt of a volume is `MODEL_SD`, and this many times the drift of the run's spectra."""
+LEAST_TRUST = 0.1
+"""A model whose weight is below this leaves an integrated volume exactly as it is."""
+SURROUND = 2.2
+"""A peak is told from what it stands on by the signal this many times as wide around it."""
+
+
+class Share(NamedTuple):
+    """One compound."""
+
+    peak: int
+    """Its row among the region's live peaks, or -1 for a hidden compound."""
+    substance: int
+    """-1 for a live peak that the model has not accounted for."""
+    image: np.ndarray
+    volume: float
+    modelled: float
+    """The volume by the model alone."""
+    traded: float
+    """The volume that it has given to other compounds, and taken from them."""
+
+
+def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """For each live peak, the substance that rises most at its apex; -1 where there is none."""
+    top, surround = (np.exp(-0.5 * (gaps / width) ** 2) for width in (0.7, SURROUND))
+    rise = top / top.sum(axis=1, keepdims=True) - surround / surround.sum(axis=1, keepdims=True)
+    carriers = (rise @ images.T).argmax(axis=1)
+    carried = (region.footprints.reshape(gaps.shape) * images[carriers]).sum(axis=1)
+    is_carried = carried * region.timing.pixel_s > LEAST_CARRIED * region.live.table["volume"]
+    return np.where(is_carried, carriers, -1)
+
+
+def _parts(images: np.ndarray, substances: np.ndarray, heights: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+    """Each compound's part of its substance. Isomers divide one between them."""
+    claims = heights[:, None] / (1 + gaps**2 / 8) ** 6
+    parts = claims / ((substances[:, None] == substances) @ claims)
+    return np.asarray(parts * images[substances] * (substances >= 0)[:, None])
+
+
+def _is_ours(region: Region, image: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> bool:
+    """A hidden compound belongs to the region of the peak it hides in, or else of the nearest seed."""
+    weights = image**2 / (image**2).sum()
+    inside = region.footprints.reshape(-1, len(image)) @ weights
+    if inside.sum() > 0.5:
+        return bool(region.owned[inside.argmax()])
+    return bool(region.owned[separation(weights @ rows, weights @ columns, region.seeds, "size").argmin()])
+
+
+def _trust(region: Region, parts: np.ndarray, volumes: np.ndarray, elsewhere: np.ndarray) -> np.ndarray:
+    """The weight of each compound's modelled volume against its integrated one, by their precisions.
+
+    Integration suffers from noise and from what a peak stands on; the model from spectra that drift, and from
+    the volume that has the same spectrum `elsewhere`.
+    """
+    pixel_s = region.timing.pixel_s
+    bodies = parts > 0.05 * parts.max(axis=1, keepdims=True)
+    beneath = bodies @ np.abs(region.pixels.sum(axis=2).ravel() - parts.sum(axis=0)) * pixel_s
+    # The background's level is as noisy as the peak's sum.
+    noise = 2 * region.noise * np.sqrt(bodies.sum(axis=1)) * pixel_s
+    integration = noise**2 + (BENEATH_SD * beneath) ** 2 + (INTEGRATION_SD * volumes) ** 2
+    model = (
+        (MODEL_SD + DRIFT_FACTOR * region.purity.drift) * parts.sum(axis=1) * pixel_s
+    ) ** 2 + elsewhere**2
+    return np.interp(integration / (integration + model + 1e-300), (LEAST_TRUST, 1.0), (0.0, 1.0))
+
+
+def shares_of(region: Region, resolution: Resolution) -> list[Share]:
+    live = region.live.table
+    count = len(live)
+    pixel_s = region.timing.pixel_s
+    size = region.pixels.shape[:2]
+    rows, columns = np.indices(size).reshape(2, -1)
+    gaps = separation(rows, columns, region.seeds[:count, None], "size")
+    images = resolution.images.reshape(-1, len(rows))
+    carriers = _carriers(region, images, gaps)
+    hidden = [
+        substance
+        for substance in np.flatnonzero(resolution.is_peak)
+        if not (gaps[carriers == substance, images[substance].argmax()] < OWN_APEX_SIGMAS).any()
+        and _is_ours(region, images[substance], rows, columns)
+    ]
+    apexes = np.repeat(region.seeds[region.owned][:1], len(hidden))
+    apexes["row"], apexes["column"] = np.unravel_index(images[hidden].argmax(axis=1), size)
+    substances = np.r_[carriers, hidden].astype(int)
+    heights = np.r_[live["height"], images[hidden].max(axis=1)]
+    all_gaps = np.vstack([gaps, separation(rows, columns, apexes[:, None], "size")])
+    parts = _parts(images, substances, heights, all_gaps)
+    parts[:count] *= np.interp(gaps, REACH_SIGMAS, (1.0, 0.0))
+    is_ours = np.r_[region.owned[:count], np.ones(len(hidden), bool)]
+
+    # What each compound has within each peak's outline. Isomers have been divided by integration already.
+    footprints = region.footprints.reshape(gaps.shape)
+    within = (footprints / np.maximum(footprints.sum(axis=0), 1)) @ parts.T * pixel_s
+    is_same = carriers[:, None] == substances
+    own = (within * is_same).sum(axis=1)
+    # A clipped peak's spectrum changes with its height, and so tells nothing.
+    trades = is_ours[:count] & (carriers >= 0) & (live["flags"] & Flag.SATURATED == 0)
+    others = within * ~is_same * is_ours * trades[:, None]
+    given = others * (live["volume"] / np.maximum(own + others.sum(axis=1), 1e-300))[:, None]
+    lost = np.r_[given.sum(axis=1), np.zeros(len(hidden))]
+    gained = given.sum(axis=0)
+    volumes = np.r_[live["volume"], np.zeros(len(hidden))] - lost + gained
+
+    # What a hidden compound has beyond all outlines was background to the integration.
+    modelled = parts.sum(axis=1) * pixel_s
+    beyond = parts[count:] @ ~footprints.any(axis=0) * pixel_s
+    volumes[count:] += np.clip(modelled[count:] - volumes[count:], 0, beyond)
+    elsewhere = images.sum(axis=1)[substances] * pixel_s - modelled
+    volumes += _trust(region, parts, volumes, elsewhere) * (substances >= 0) * (modelled - volumes)
+    peaks = np.r_[np.arange(count), np.full(len(hidden), -1)]
+    traded = lost + gained
+    return [
+        Share(peaks[n], substances[n], parts[n].reshape(size), volumes[n], modelled[n], traded[n])
+        for n in np.flatnonzero(is_ours & (volumes > 0))
+    ]
