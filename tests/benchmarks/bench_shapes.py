@@ -9,6 +9,7 @@ from bench_peaks import made
 from deconvolve.distorted import KINDS, TIMING, distorted_run
 from peak_cases import random_design, real_run
 from peer import offline_peaks
+from shape_cases import graft_figures, repeat_figures
 from shared_data import SHARED, scorer
 
 from streamer.deconvolve.run import deconvolve
@@ -17,21 +18,30 @@ from streamer.live.recorder import record
 from streamer.live.settings import SignalSettings
 from streamer.simulate import Design, SimulatedRun
 
-SEEDS = range(2000, 2005)
+SEEDS = range(2000, 2003)
 """None of these was looked at while the fit was tuned."""
 DESIGNS = {
     "Plain": [random_design(seed, "plain") for seed in SEEDS],
     "6 to 14 streaks": [random_design(seed + 10, "streaky") for seed in SEEDS],
-    "Crowded": [random_design(seed + 20, "crowded") for seed in SEEDS[:3]],
-    "Counting noise": [random_design(seed + 30, "counts") for seed in SEEDS[:3]],
+    "Crowded": [random_design(seed + 20, "crowded") for seed in SEEDS[:2]],
+    "Counting noise": [random_design(seed + 30, "counts") for seed in SEEDS[:2]],
+    "Real-like shapes": [random_design(seed + 40, "real-like") for seed in SEEDS],
     "Heavy tails, 30 % co-eluting": [
-        Design(seed=seed, compounds=300, coeluting=0.3, tailing=1.2, rate_hz=50.08) for seed in SEEDS
+        Design(seed=seed, compounds=300, coeluting=0.3, tailing=1.2, rate_hz=50.08).ideal() for seed in SEEDS
     ],
     "Dense, steep skew": [
-        Design(seed=seed, compounds=900, sigma1_periods=0.5, skew=0.012, streaks=4) for seed in SEEDS[:3]
+        Design(seed=seed, compounds=900, sigma1_periods=0.5, skew=0.012, streaks=4).ideal()
+        for seed in SEEDS[:2]
     ],
 }
-REAL_RUNS = ("allergens.D", "tof_tic/08GB.cdf", "heavy_background/1testdata.csv", "ten_days/day00.csv")
+REAL_RUNS = (
+    "allergens.D",
+    "tof_tic/08GB.cdf",
+    "heavy_background/1testdata.csv",
+    "cultures/BcoAd5.csv",
+    "ten_days/day00.csv",
+)
+GRAFTED_RUNS = ("allergens.D", "ten_days/day00.csv")
 
 
 def resolved(signal, timing):
@@ -76,10 +86,10 @@ def main():
     scored_row("`streaky.csv`", made("streaky", 5.0))
     scored_row("`crowded.csv`", made("crowded", 6.0))
 
-    print("\n| Run | Live peaks | Compounds | `poor_fit` | Time |\n|---|---|---|---|---|")
-    runs = {f"`{name}`": real_run(name) for name in REAL_RUNS}
-    runs |= {f"60 lone peaks, {kind}": (distorted_run(kind, SEEDS[0]), TIMING) for kind in KINDS}
-    for title, run in runs.items():
-        live, compounds, spent_s = resolved(*run)
-        poor = np.sum(compounds["quality"] == "poor_fit")
-        print(f"| {title} | {len(live)} | {len(compounds)} | {poor} | {spent_s:.2f} s |", flush=True)
+    with TemporaryDirectory() as folder:
+        for name in GRAFTED_RUNS:
+            figures = graft_figures(Path(folder), *real_run(name), seeds=range(10, 15))
+            print(f"{name}, grafted:", *(f"{key} {value:.3g};" for key, value in figures.items()), flush=True)
+        for name in REAL_RUNS:
+            figures = repeat_figures(Path(folder), *real_run(name))
+            print(f"{name}:", *(f"{key} {value:.3g};" for key, value in figures.items()), flush=True)

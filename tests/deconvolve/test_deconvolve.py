@@ -5,14 +5,12 @@ import pytest
 from scipy.stats import exponnorm, norm
 from shared_data import scorer
 
-from streamer.deconvolve import shape_fit
-from streamer.deconvolve.multiway import resolve
+from streamer.deconvolve.compounds import Compounds
 from streamer.deconvolve.run import deconvolve
 from streamer.deconvolve.settings import DeconvolveSettings
 from streamer.live.pipeline import corrected_rows
 from streamer.live.recorder import record
 from streamer.live.settings import SignalSettings
-from streamer.peaks import MEASURES
 from streamer.simulate import Design, SimulatedRun
 from streamer.timing import Timing
 
@@ -42,12 +40,6 @@ def peak(rt1_s, rt2_s, volume, tail1=0.01, tail2=0.01):
 
 def noisy(signal):
     return signal + np.random.default_rng(0).normal(size=signal.shape)
-
-
-def counted(*compounds):
-    return (
-        np.random.default_rng(0).poisson(0.5 + sum(np.outer(*each) for each in compounds)).astype(np.float32)
-    )
 
 
 @pytest.fixture(scope="module")
@@ -118,35 +110,27 @@ def test_peaks_with_long_tails_stay_whole(tmp_path):
     assert table["volume"] == pytest.approx([1000] * 9, rel=0.1)
 
 
-def test_a_compound_hidden_in_the_total_signal_is_found_and_a_streak_is_not(tmp_path):
-    spectra = np.random.default_rng(1).dirichlet(np.full(60, 0.1), 2)
-    streak = 10 * norm.pdf(TIME_S % 3, 2.6 - 0.004 * TIME_S, 0.03)
-    scans = counted(
-        (peak(60, 1.0, 300), spectra[0]), (streak, spectra[1]), (peak(120, 1.2, 2.5), np.eye(60)[7])
-    )
-    chromatogram, rows = recorded(tmp_path, scans, channels=np.arange(40.0, 100))
-    compounds = deconvolve(chromatogram, rows, DeconvolveSettings())
-    assert compounds.table["rt1_s"] == pytest.approx([60, 120], abs=1.5)
-    assert compounds.spectra[1].argmax() == 7
+def test_compounds_and_background_add_up_to_the_signal(tmp_path):
+    lone = sum(peak(rt1_s, rt2_s, 100) for rt1_s in (30, 60, 120, 150) for rt2_s in (0.8, 1.5, 2.2))
+    crowd = peak(90, 1.0, 300, tail2=1.5) + peak(91, 1.12, 200) + peak(96, 1.05, 150, tail1=1)
+    chromatogram, _ = recorded(tmp_path, noisy(lone + crowd + 40 * norm.pdf(TIME_S % 3, 1.1, 0.3)))
+    compounds = deconvolve(chromatogram, None, DeconvolveSettings())
+    inside = abs(compounds.table["rt1_s"] - 92) < 15
+    assert compounds.table["volume"][inside].sum() == pytest.approx(650, rel=0.03)
+    assert inside.sum() == 3
 
 
-@pytest.mark.parametrize(
-    ("run", "module", "name", "value", "quality"),
-    [
-        ("crowd", shape_fit, "FITS_PER_SEED", 0, "over_budget"),
-        ("crowd", shape_fit, "FLOOR_ERROR", np.nan, "diverged"),
-        ("crowd", shape_fit, "floor_of", None, "failed"),
-        ("coelution", resolve, "MOST_VALUES", 0, "over_budget"),
-    ],
-)
-def test_a_region_that_gives_up_keeps_its_live_peaks(request, monkeypatch, run, module, name, value, quality):
-    chromatogram, rows = request.getfixturevalue(run)[1]
-    monkeypatch.setattr(module, name, value)
-    compounds = deconvolve(chromatogram, rows, DeconvolveSettings())
-    assert set(compounds.table["quality"]) == {quality} and set(compounds.table["model"]) == {"integrated"}
-    for measure in MEASURES:
-        np.testing.assert_array_equal(compounds.table[measure], chromatogram.peaks[measure])
-    np.testing.assert_array_equal(compounds.spectra, chromatogram.spectra)
+def test_the_fitted_components_are_kept_for_drawing(crowd, tmp_path):
+    chromatogram, _ = crowd[1]
+    deconvolve(chromatogram, None, DeconvolveSettings()).save(tmp_path / "compounds.npz")
+    compounds = Compounds.load(tmp_path / "compounds.npz")
+    trace, points = chromatogram.image().ravel(), chromatogram.timing.points
+    model = np.zeros_like(trace)
+    for first_row, first_column, pixels in compounds.drawings:
+        rows, columns = np.indices(pixels.shape)
+        model[(first_row + rows) * points + first_column + columns] += pixels
+    on_peaks = model > 0.01 * model.max()
+    assert np.linalg.norm((trace - model)[on_peaks]) < 0.05 * np.linalg.norm(trace[on_peaks])
 
 
 def test_switched_off_it_gives_the_live_peaks(crowd):

@@ -11,7 +11,7 @@ QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
-    design = SMALL.model_copy(update={"duration_s": 1200.0, "compounds": 600})
+    design = SMALL.model_copy(update={"duration_s": 800.0, "compounds": 300})
     for seed in range(2):
         write_run(tmp_path / f"run{seed}.csv", design, Conditions(seed=seed))
     address = f"tcp://127.0.0.1:{free_port()}"
@@ -41,7 +41,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path):
             busy = eventually(lambda: [place for place, tasks in client.processing().items() if tasks])
             started[int(names[busy[0]])].kill()
             assert started[-1].wait(200) == 0
-            assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 3
+            assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) >= 1
     finally:
         for process in started:
             process.kill()

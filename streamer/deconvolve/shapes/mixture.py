@@ -43,7 +43,12 @@ def _bounds(shapes: np.ndarray, sigmas: float, points: int) -> tuple[int, int, i
         high2 = max(high2, shape[COLUMN] + min(back + slant, points / 3))
     first_row = round(low1)
     first_column = math.floor(low2)
-    return first_row, first_column, round(high1) - first_row + 1, min(math.ceil(high2) - first_column + 1, points)
+    return (
+        first_row,
+        first_column,
+        round(high1) - first_row + 1,
+        min(math.ceil(high2) - first_column + 1, points),
+    )
 
 
 def window_of(shapes: np.ndarray, sigmas: float, points: int) -> Window:
@@ -110,7 +115,7 @@ class Mixture:
 
     def can_hold(self, shapes: np.ndarray) -> bool:
         arrivals = shapes[:, ROW] + shapes[:, COLUMN] / self.points
-        return bool(np.isfinite(shapes).all() and -2 < arrivals.min() and arrivals.max() < self.rows + 2)
+        return bool(np.isfinite(shapes).all() and arrivals.min() > -2 and arrivals.max() < self.rows + 2)
 
     def neighbours(self, index: int) -> list[int]:
         gaps = gaps_from(self.shapes, self.shapes[index], self.points)

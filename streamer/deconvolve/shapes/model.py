@@ -23,8 +23,10 @@ LEAST_EXPONENT = -9.0
 
 
 @inner_kernel
-def _add_slice(shape: np.ndarray, along: float, exponent1: float, line: np.ndarray, slopes: np.ndarray) -> None:
-    """`along` is the slice's distance from the compound's row. `slopes` is (parameters, columns), or empty."""
+def _add_slice(
+    shape: np.ndarray, along: float, exponent1: float, line: np.ndarray, slopes: np.ndarray
+) -> None:
+    """`along` is the slice's distance from the apex row. `slopes` is (parameters, columns), or empty."""
     log_width1 = LOG_FRONT1 if along < 0 else LOG_BACK1
     width1 = math.exp(shape[log_width1])
     load = math.exp(exponent1)
@@ -37,7 +39,9 @@ def _add_slice(shape: np.ndarray, along: float, exponent1: float, line: np.ndarr
     apex = shape[COLUMN] + shape[SKEW] * along + shape[DELAY] * lateness
     reach = exponent1 - LEAST_EXPONENT
     first = max(math.ceil(apex - front * math.sqrt(2 * reach)), 0)
-    last = min(math.floor(apex + back * (reach * tail + math.sqrt((reach * tail) ** 2 + 2 * reach))), len(line) - 1)
+    last = min(
+        math.floor(apex + back * (reach * tail + math.sqrt((reach * tail) ** 2 + 2 * reach))), len(line) - 1
+    )
     for column in range(first, last + 1):
         is_front = column < apex
         width = front if is_front else back

@@ -25,8 +25,8 @@ BULGE_GAP = 2.0
 BULGE_ODDITY = 25.0
 BULGE_ERROR = 0.3
 BULGE_GAIN = 25.0
-"""In a crowd no compound can be sure until the others have been found. There it is enough to be so far off, so
-usual in shape and so well determined, and to save so much."""
+"""In a crowd no compound can be sure until the others have been found. There it is enough to be so far off,
+so usual in shape and so well determined, and to save so much."""
 MOST_GENERATIONS = 3
 CROWD_SWEEPS = 2
 
@@ -51,7 +51,9 @@ class Resolver:
         self._mixture = mixture
         self._usual = usual
         self._peaks = peaks
-        self.findings = [Finding(n, noise) for n, noise in enumerate((peaks["height"] / peaks["snr"]).tolist())]
+        self.findings = [
+            Finding(n, noise) for n, noise in enumerate((peaks["height"] / peaks["snr"]).tolist())
+        ]
 
     def run(self) -> None:
         order = np.argsort(-self._peaks["height"], kind="stable").tolist()
@@ -93,7 +95,9 @@ class Resolver:
         is_faint = single.shapes[0, LOG_HEIGHT] < math.log(1.5 * LEAST_SNR * finding.noise)
         if is_spoilt or is_faint or generation > MOST_GENERATIONS or not single.cost > LEAST_GAIN:
             return
-        trials = (problem.solve(start, self._usual.priors(start)) for start in self._starts(problem, single.shapes))
+        trials = (
+            problem.solve(start, self._usual.priors(start)) for start in self._starts(problem, single.shapes)
+        )
         plausible = [each for each in trials if self._is_plausible(each.shapes, finding.noise)]
         if not plausible:
             return
@@ -101,7 +105,9 @@ class Resolver:
         # What even two shapes leave unexplained shows how much a gain in fit is worth here.
         gain = (single.misfit - split.misfit) / max(split.excess, 1.0) + single.prior_cost - split.prior_cost
         share = math.exp(-abs(split.shapes[0, LOG_HEIGHT] - split.shapes[-1, LOG_HEIGHT]))
-        is_sure = gain > LEAST_GAIN and share > LEAST_SHARE and split.volume_errors[[0, -1]].max() < MOST_ERROR
+        is_sure = (
+            gain > LEAST_GAIN and share > LEAST_SHARE and split.volume_errors[[0, -1]].max() < MOST_ERROR
+        )
         if not is_sure and not (self._is_in_crowd(index) and self._is_bulge(single, split)):
             finding.doubt = max(gain, 0.0) / LEAST_GAIN * min(share / LEAST_SHARE, 1.0)
             return

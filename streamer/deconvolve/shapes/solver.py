@@ -35,7 +35,9 @@ def _oddity(shapes: np.ndarray, priors: Priors, n: int) -> float:
     for k in range(PARAMETERS):
         offset = (shapes[n, k] - priors.usual[n, k]) / priors.spread[n, k]
         for j in range(PARAMETERS):
-            total += offset * priors.coupling[k, j] * (shapes[n, j] - priors.usual[n, j]) / priors.spread[n, j]
+            total += (
+                offset * priors.coupling[k, j] * (shapes[n, j] - priors.usual[n, j]) / priors.spread[n, j]
+            )
     return total
 
 
@@ -67,7 +69,9 @@ def _dot(one: np.ndarray, other: np.ndarray) -> float:
 
 
 @inner_kernel
-def _misfit(shapes: np.ndarray, data: np.ndarray, weights: np.ndarray, slopes: np.ndarray, residual: np.ndarray) -> float:
+def _misfit(
+    shapes: np.ndarray, data: np.ndarray, weights: np.ndarray, slopes: np.ndarray, residual: np.ndarray
+) -> float:
     """Chi-squared. It fills in the residual, and `slopes`, which is (shapes, rows, parameters, columns)."""
     residual[:] = 0
     slopes[:] = 0
@@ -83,7 +87,12 @@ def _misfit(shapes: np.ndarray, data: np.ndarray, weights: np.ndarray, slopes: n
 
 @inner_kernel
 def _normal_equations(
-    slopes: np.ndarray, weights: np.ndarray, residual: np.ndarray, spare: np.ndarray, curvature: np.ndarray, gradient: np.ndarray
+    slopes: np.ndarray,
+    weights: np.ndarray,
+    residual: np.ndarray,
+    spare: np.ndarray,
+    curvature: np.ndarray,
+    gradient: np.ndarray,
 ) -> None:
     """The lower triangle of J'WJ, and J'Wr."""
     curvature[:] = 0
@@ -109,7 +118,9 @@ def _normal_equations(
 
 
 @inner_kernel
-def _solve(matrix: np.ndarray, damping: float, right: np.ndarray, factor: np.ndarray, result: np.ndarray) -> None:
+def _solve(
+    matrix: np.ndarray, damping: float, right: np.ndarray, factor: np.ndarray, result: np.ndarray
+) -> None:
     """By Cholesky's method, from the lower triangle, with the diagonal raised by a share."""
     size = len(right)
     for i in range(size):
@@ -156,7 +167,9 @@ def _volume_errors(
 
 
 @kernel
-def fit(shapes: np.ndarray, priors: Priors, data: np.ndarray, weights: np.ndarray) -> tuple[float, float, np.ndarray]:
+def fit(
+    shapes: np.ndarray, priors: Priors, data: np.ndarray, weights: np.ndarray
+) -> tuple[float, float, np.ndarray]:
     """Improve `shapes` in place.
 
     Returns their chi-squared, what their priors cost, and each volume's relative error.

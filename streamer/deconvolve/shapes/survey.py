@@ -7,7 +7,18 @@ import numpy as np
 from ...peaks import FWHM_PER_SIGMA, Flag
 from ...timing import Timing
 from .mixture import Mixture, image_of
-from .model import COLUMN, LOG_BACK1, LOG_BACK2, LOG_FRONT1, LOG_FRONT2, LOG_HEIGHT, PARAMETERS, ROW, SKEW, TAIL
+from .model import (
+    COLUMN,
+    LOG_BACK1,
+    LOG_BACK2,
+    LOG_FRONT1,
+    LOG_FRONT2,
+    LOG_HEIGHT,
+    PARAMETERS,
+    ROW,
+    SKEW,
+    TAIL,
+)
 from .problem import Problem
 from .usual import Usual, learn, loose_priors
 

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from ...chromatogram import Chromatogram
-from ...peaks import FWHM_PER_SIGMA, Flag
+from ...peaks import FWHM_PER_SIGMA, PEAK_DTYPE, Flag
 from ...timing import Timing, shortest, wrap
 from ..compounds import Compounds, Drawing, Quality, integrated
 from .mixture import Mixture
@@ -42,7 +41,9 @@ def _measure(mixture: Mixture, index: int, noise: float, timing: Timing, row: np
     net = mixture.net(window)
     height = own.max()
     residual = net - model
-    row["volume"] = np.sum(own + residual * own / (model + noise + BACKGROUND_SHARE * height)) * timing.pixel_s
+    row["volume"] = (
+        np.sum(own + residual * own / (model + noise + BACKGROUND_SHARE * height)) * timing.pixel_s
+    )
     areas = own.sum(axis=1) / own.sum()
     rows = window.first_row + np.arange(len(own))
     centre = areas @ rows
@@ -92,7 +93,12 @@ def _compounds(mixture: Mixture, findings: list[Finding], peaks: np.ndarray, tim
     crowding = np.array([mixture.crowding(index) for index in range(len(peaks))])
     is_split = np.bincount(origins, ~is_dropped) > 1
     is_spoilt = (peaks["flags"] & (Flag.SATURATED | Flag.SOLVENT) > 0) | ~(first["volume"] > 0)
-    trust = np.where(is_split, 1.0, 1 / (1 + (errors[: len(peaks)] / (TRUSTED_ERROR * CROWD_TRUST**crowding)) ** 4)) * ~is_spoilt
+    trust = (
+        np.where(
+            is_split, 1.0, 1 / (1 + (errors[: len(peaks)] / (TRUSTED_ERROR * CROWD_TRUST**crowding)) ** 4)
+        )
+        * ~is_spoilt
+    )
     _blend(first, peaks, trust, timing.period_s)
     errors[: len(peaks)] = np.hypot(trust * errors[: len(peaks)], (1 - trust) * INTEGRATION_ERROR)
     errors = np.sqrt(errors**2 + LEAST_ERROR**2 + (UNSPLIT_ERROR * np.minimum(doubts, 3) ** 2) ** 2)
@@ -110,12 +116,19 @@ def _compounds(mixture: Mixture, findings: list[Finding], peaks: np.ndarray, tim
     return Compounds(table, None, drawings)[~is_dropped]
 
 
-def fitted_compounds(run: Chromatogram) -> Compounds:
-    """`run` has at least one peak, and all have a place, a height and an S/N."""
-    image = np.nan_to_num(run.image(), posinf=0.0, neginf=0.0).astype(float)
-    noise = float(np.median(run.peaks["height"] / run.peaks["snr"]))
-    mixture = Mixture(image, seeds_of(run.peaks, run.timing), noise)
-    resolver = Resolver(mixture, survey(mixture, run.peaks), run.peaks)
+def fitted_compounds(image: np.ndarray, peaks: np.ndarray, timing: Timing) -> Compounds:
+    """There is at least one peak, and all have a place, a height and an S/N."""
+    image = np.nan_to_num(image, posinf=0.0, neginf=0.0).astype(float)
     with np.errstate(all="ignore"):
+        mixture = Mixture(image, seeds_of(peaks, timing), float(np.median(peaks["height"] / peaks["snr"])))
+        resolver = Resolver(mixture, survey(mixture, peaks), peaks)
         resolver.run()
-        return _compounds(mixture, resolver.findings, run.peaks, run.timing)
+        return _compounds(mixture, resolver.findings, peaks, timing)
+
+
+def compile_kernels() -> None:
+    image = np.zeros((8, 16))
+    image[4, 6:9] = 50, 100, 50
+    peaks = np.ones(1, PEAK_DTYPE)
+    peaks[["rt1_s", "rt2_s", "height", "snr", "width2_s", "flags"]] = 4.0, 0.44, 100.0, 100.0, 0.1, 0
+    fitted_compounds(image, peaks, Timing(16.0, 1.0))

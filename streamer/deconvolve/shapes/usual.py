@@ -81,7 +81,9 @@ def _terms(shapes: np.ndarray, size: tuple[int, int], log_full_height: float) ->
     return terms
 
 
-def _spread_and_correlations(errors: np.ndarray, trust: np.ndarray, count: float) -> tuple[np.ndarray, np.ndarray]:
+def _spread_and_correlations(
+    errors: np.ndarray, trust: np.ndarray, count: float
+) -> tuple[np.ndarray, np.ndarray]:
     covariance = (errors.T * trust) @ errors / trust.sum()
     spread = np.sqrt(covariance.diagonal()) + 1e-9
     shrinkage = (SHRINKAGE * count + 4 * DOUBTFUL_EXAMPLES) / (count + 4 * DOUBTFUL_EXAMPLES)
