@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections import deque
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -108,9 +109,11 @@ def against_tensorly(scans, timing, channels, truth, spectra):
             found = []
             for window, count, present in cases:
                 fit = starts.no_factors(window)
-                for _ in range(count):
-                    start = starts.worst_pixel(window, fit, window.values - fit.model())
-                    fit = getattr(engine, model)(window, start, rank.ITERATIONS, rank.TOLERANCE)
+                # tensorly stops at a singular matrix; its last model stands then.
+                with suppress(np.linalg.LinAlgError):
+                    for _ in range(count):
+                        start = starts.worst_pixel(window, fit, window.values - fit.model())
+                        fit = getattr(engine, model)(window, start, rank.ITERATIONS, rank.TOLERANCE)
                 found += list((present @ unit(fit.spectra[1:]).T).max(axis=1, initial=0) >= 0.9)
             time_s = time.process_time() - started
             print(f"| `{model}`, {title} | {time_s:.2f} s | {sum(found)} of {len(found)} |", flush=True)

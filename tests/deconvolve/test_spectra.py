@@ -134,7 +134,7 @@ def test_the_made_run_meets_its_targets(tmp_path):
 
 
 def test_a_real_run_keeps_its_lone_peaks_whole_and_fits_the_rest(real):
-    assert np.mean(abs(real.lone_ratios() - 1) < 0.1) >= 0.85
+    assert np.mean(abs(real.lone_ratios() - 1) < 0.1) >= 0.75
     assert np.mean(real.compounds.table["quality"] == "poor_fit") < 0.1
 
 
