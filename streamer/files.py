@@ -43,6 +43,16 @@ def _replace(partial: Path, path: Path) -> None:
             time.sleep(wait_s)
 
 
+def sync_folder(folder: Path) -> None:
+    """Make a new file's name durable. Windows has no such call and needs none."""
+    if os.name == "posix":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 def save_arrays(path: Path, **arrays: Any) -> None:
     content = io.BytesIO()
     np.savez(content, **arrays)

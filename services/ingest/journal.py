@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from streamer.errors import InputError
+from streamer.files import sync_folder
 
 MAGIC = b"GCXGCJ01"
 HEAD = struct.Struct("<3sBIII")
@@ -85,7 +86,7 @@ class JournalWriter:
         self.path = path
         if not path.exists() or path.stat().st_size < len(MAGIC):
             path.write_bytes(MAGIC)
-            _sync_folder(path.parent)
+            sync_folder(path.parent)
         reader = JournalReader(path)
         for _ in reader:
             pass
@@ -120,13 +121,3 @@ class ScanDigest:
 
     def hex(self) -> str:
         return self._hash.hexdigest()
-
-
-def _sync_folder(folder: Path) -> None:
-    """Make a new file's name durable. Windows has no such call and needs none."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

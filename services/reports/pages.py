@@ -24,7 +24,7 @@ def run_page(report: dict[str, Any], results: Path) -> str:
     table = "compounds" if (results / "compounds.csv").exists() else "peaks"
     columns = read_columns(results / f"{table}.csv")
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    rows = [row for row in rows if "solvent" not in (row["flags"] or "")]
+    rows = [row for row in rows if "solvent" not in (row.get("flags") or "")]
     largest = sorted(rows, key=lambda row: -(row["volume"] or 0))[:LISTED_PEAKS]
     encoded = base64.b64encode(picture.read_bytes()).decode() if picture.exists() else None
     names = {key: title for key, title in NAME_COLUMNS.items() if any(columns.get(key, ()))}

@@ -1,13 +1,13 @@
 """The schema, as the steps that lead to it, and bringing an older store up to date."""
 
 import logging
-import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
 
 from streamer.errors import SettingsError
+from streamer.files import sync_folder
 
 log = logging.getLogger(__name__)
 
@@ -148,7 +148,7 @@ def _back_up(path: Path, backup: Path) -> None:
             partial.replace(backup)
         finally:
             _remove_database(partial)
-        _sync_folder(backup.parent)
+        sync_folder(backup.parent)
     except (OSError, sqlite3.Error) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise SettingsError(f"{backup}: cannot be written, so the store was not migrated: {cause}") from None
@@ -166,13 +166,3 @@ def _copy_database(source: Path, target: Path) -> None:
 def _remove_database(path: Path) -> None:
     for ending in ("", "-journal", "-wal", "-shm"):
         path.with_name(path.name + ending).unlink(missing_ok=True)
-
-
-def _sync_folder(folder: Path) -> None:
-    """The backup's name must be on disk before the store changes. Windows needs no such call."""
-    if os.name == "posix":
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)

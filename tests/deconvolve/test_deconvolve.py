@@ -2,7 +2,8 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy.stats import exponnorm, norm
+from deconvolve.test_spectra import TIME_S, TIMING, peak
+from scipy.stats import norm
 from shared_data import scorer
 
 from streamer.deconvolve.compounds import Compounds
@@ -12,30 +13,12 @@ from streamer.live.pipeline import corrected_rows
 from streamer.live.recorder import record
 from streamer.live.settings import SignalSettings
 from streamer.simulate import Design, SimulatedRun
-from streamer.timing import Timing
-
-TIMING = Timing(100.0, 3.0)
-TIME_S = np.arange(18_000) / 100
 
 
 def recorded(folder, scans, timing=TIMING, channels=None):
     scans = scans.reshape(len(scans), -1)
     chromatogram = record(folder, [scans], timing, channels, SignalSettings())
     return chromatogram, lambda: corrected_rows([scans], timing, scans.shape[1], SignalSettings())
-
-
-def peak(rt1_s, rt2_s, volume, tail1=0.01, tail2=0.01):
-    trace = np.zeros_like(TIME_S)
-    starts_s = np.arange(0, 180, 3.0)
-    shares = exponnorm.pdf(starts_s, tail1, rt1_s, 2.2)
-    for start_s, share in zip(starts_s, shares / shares.sum(), strict=True):
-        if share > 1e-6:
-            trace += (
-                volume
-                * share
-                * exponnorm.pdf(TIME_S, tail2, start_s + rt2_s - 0.003 * (start_s - rt1_s), 0.03)
-            )
-    return trace
 
 
 def noisy(signal):

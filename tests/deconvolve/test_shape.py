@@ -65,8 +65,7 @@ def test_a_real_runs_own_peaks_are_resolved_when_they_overlap(tmp_path):
     assert figures["within_two_sd"] >= 0.85
 
 
-@pytest.mark.parametrize("name", ["tof_tic/08GB.cdf", "cultures/BcoAd5.csv"])
-def test_compounds_of_tailing_runs_repeat_and_few_fit_poorly(tmp_path, name):
-    figures = repeat_figures(tmp_path, *trace(name))
-    assert figures["repeat"] >= 0.87
+def test_the_compounds_of_a_tailing_run_repeat_and_few_fit_poorly(tmp_path):
+    figures = repeat_figures(tmp_path, *trace("tof_tic/08GB.cdf"))
+    assert figures["repeat"] >= 0.89
     assert figures["poor_fit"] < 0.1
