@@ -13,9 +13,9 @@ LEAST_SPREAD = np.array([0.06, 0.06, 0.03, 0.03, 0.05, 0.015, 0.02, 0.02])
 """Compounds differ at least so much. Lowering it splits more of the peaks that are a little odd."""
 DOUBTFUL_EXAMPLES = 3.0
 """The loose spread counts as so many examples, so that a few alike ones do not make the fit rigid."""
-TREND_STIFFNESS = 1.0
+TREND_STIFFNESS = 0.3
 """In examples. Raising it makes the shape depend less on place and load."""
-FREEDOM = 10.0
+FREEDOM = 5.0
 """Of the priors. Lowering it lets two close compounds pass for one odd one."""
 SHRINKAGE = 0.25
 """Of the parameters' correlations towards none, since a few dozen examples show them only roughly."""
