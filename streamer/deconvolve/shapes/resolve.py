@@ -20,7 +20,8 @@ LEAST_GAP = 1.5
 LEAST_SHARE = 0.08
 """Of its partner's height. Lowering it takes tails for compounds."""
 MOST_ERROR = 0.15
-"""Of both volumes. Raising it reports splits that the next injection will not repeat."""
+"""Of both volumes. Like the last, it is for a `closeness` of 1.
+Raising it reports splits that the next injection will not repeat."""
 BULGE_GAP = 2.0
 BULGE_ODDITY = 25.0
 BULGE_ERROR = 0.3
@@ -105,9 +106,9 @@ class Resolver:
         # What even two shapes leave unexplained shows how much a gain in fit is worth here.
         gain = (single.misfit - split.misfit) / max(split.excess, 1.0) + single.prior_cost - split.prior_cost
         share = math.exp(-abs(split.shapes[0, LOG_HEIGHT] - split.shapes[-1, LOG_HEIGHT]))
-        is_sure = (
-            gain > LEAST_GAIN and share > LEAST_SHARE and split.volume_errors[[0, -1]].max() < MOST_ERROR
-        )
+        share *= self._usual.closeness
+        error = split.volume_errors[[0, -1]].max() / math.sqrt(self._usual.closeness)
+        is_sure = gain > LEAST_GAIN and share > LEAST_SHARE and error < MOST_ERROR
         if not is_sure and not (self._is_in_crowd(index) and self._is_bulge(single, split)):
             finding.doubt = max(gain, 0.0) / LEAST_GAIN * min(share / LEAST_SHARE, 1.0)
             return

@@ -28,8 +28,12 @@ INTEGRATION_ERROR = 0.1
 """Of a peak that the model cannot measure."""
 UNSPLIT_ERROR = 0.1
 """Of a peak that came as near as can be to being split."""
-GOOD_ERROR = 0.045
+ERROR_FACTOR = 1.4
+"""Real peaks that were made to overlap err by so much more than all this would suggest."""
+GOOD_ERROR = 0.06
+"""Raising it marks more wrong volumes as good."""
 POOR_EXCESS = 60.0
+"""Times a lone peak's chi-squared. Raising it marks fewer fits as poor."""
 
 
 def _measure(mixture: Mixture, index: int, noise: float, timing: Timing, row: np.void) -> None:
@@ -80,7 +84,9 @@ def _blend(table: np.ndarray, live: np.ndarray, trust: np.ndarray, period_s: flo
         table[name] = np.where(trust > 0.5, table[name], live[name])
 
 
-def _compounds(mixture: Mixture, findings: list[Finding], peaks: np.ndarray, timing: Timing) -> Compounds:
+def _compounds(
+    mixture: Mixture, findings: list[Finding], closeness: float, peaks: np.ndarray, timing: Timing
+) -> Compounds:
     origins = np.array([each.peak for each in findings])
     table = integrated(peaks[origins], None, Quality.UNCERTAIN).table
     for index, finding in enumerate(findings):
@@ -92,16 +98,14 @@ def _compounds(mixture: Mixture, findings: list[Finding], peaks: np.ndarray, tim
     first = table[: len(peaks)]
     crowding = np.array([mixture.crowding(index) for index in range(len(peaks))])
     is_split = np.bincount(origins, ~is_dropped) > 1
+    trusted = TRUSTED_ERROR * closeness * CROWD_TRUST**crowding
     is_spoilt = (peaks["flags"] & (Flag.SATURATED | Flag.SOLVENT) > 0) | ~(first["volume"] > 0)
-    trust = (
-        np.where(
-            is_split, 1.0, 1 / (1 + (errors[: len(peaks)] / (TRUSTED_ERROR * CROWD_TRUST**crowding)) ** 4)
-        )
-        * ~is_spoilt
-    )
+    trust = np.where(is_split, 1.0, 1 / (1 + (errors[: len(peaks)] / trusted) ** 4)) * ~is_spoilt
     _blend(first, peaks, trust, timing.period_s)
     errors[: len(peaks)] = np.hypot(trust * errors[: len(peaks)], (1 - trust) * INTEGRATION_ERROR)
     errors = np.sqrt(errors**2 + LEAST_ERROR**2 + (UNSPLIT_ERROR * np.minimum(doubts, 3) ** 2) ** 2)
+
+    errors *= ERROR_FACTOR
 
     table["rt1_s"], table["rt2_s"] = wrap(table["rt1_s"], table["rt2_s"], timing.period_s)
     on_seam = np.minimum(table["rt2_s"], timing.period_s - table["rt2_s"]) < table["width2_s"]
@@ -121,9 +125,10 @@ def fitted_compounds(image: np.ndarray, peaks: np.ndarray, timing: Timing) -> Co
     image = np.nan_to_num(image, posinf=0.0, neginf=0.0).astype(float)
     with np.errstate(all="ignore"):
         mixture = Mixture(image, seeds_of(peaks, timing), float(np.median(peaks["height"] / peaks["snr"])))
-        resolver = Resolver(mixture, survey(mixture, peaks), peaks)
+        usual = survey(mixture, peaks)
+        resolver = Resolver(mixture, usual, peaks)
         resolver.run()
-        return _compounds(mixture, resolver.findings, peaks, timing)
+        return _compounds(mixture, resolver.findings, usual.closeness, peaks, timing)
 
 
 def compile_kernels() -> None:

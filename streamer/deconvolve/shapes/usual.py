@@ -23,6 +23,7 @@ MOST_LOAD_SPREAD = 1.5
 LOAD_TERM = 6
 MISFIT_QUANTILE = 0.4
 """Of the examples' misfits. Lowering it splits more peaks."""
+USUAL_MISFIT = 0.01
 ROUNDS = 5
 
 
@@ -40,6 +41,11 @@ class Usual:
     """How much the spread grows towards full load, as a logarithm."""
     misfit: float
     """What the model leaves of a lone peak, as a share of its height."""
+
+    @property
+    def closeness(self) -> float:
+        """1 for a usual real run. The better its lone peaks are fitted, the more a fit is believed."""
+        return USUAL_MISFIT / self.misfit
 
     def form_at(self, shapes: np.ndarray) -> np.ndarray:
         return _terms(shapes, self.size, self.log_full_height) @ self.coefficients
