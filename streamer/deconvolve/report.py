@@ -4,11 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import binary_dilation
 
 from ..peaks import FWHM_PER_SIGMA, Flag
 from ..timing import wrap
 from .compounds import COMPOUND_DTYPE, Compounds, Drawing, Quality
+from .evidence import amounts_around, third_share
 from .model import Resolution
 from .regions import Region
 from .shares import INTEGRATION_SD, Share, shares_of
@@ -17,6 +17,10 @@ UNMOVED = 0.05
 """A live peak that has traded less than this share of its volume keeps its place, height and widths."""
 TRADE_SD = 0.04
 """The relative doubt of the signal that a compound has given to its neighbours, or taken from them."""
+ALIKE_SD = 0.2
+"""What is added to that if the neighbour has the same ions."""
+UNPARTED_SD = 0.8
+"""The same for the signal that it keeps of substances too doubtful to report."""
 CROWD_SD = 0.5
 """The same for the signal of third substances in and beside it, which a pair's spectra cannot settle."""
 RANK_SD = 0.008
@@ -107,16 +111,15 @@ def _judge(resolution: Resolution, share: Share, row: np.void) -> None:
     signal, left = (resolution.squares * share.image).sum(axis=(1, 2))
     row["fit"] = np.clip(1 - left / max(signal, 1e-300), 0, 1)
     traded = share.traded / share.volume
-    around = binary_dilation(share.image > 0.1 * share.image.max(), np.ones((3, 3)))
-    amounts = resolution.images[:, around].sum(axis=1)
-    third = np.sort(np.delete(amounts, share.substance))[:-1].sum() / amounts[share.substance]
+    third = third_share(amounts_around(resolution, share.image), share.substance)
     doubt = math.hypot(
         resolution.doubts[share.substance], RANK_SD * resolution.rank, CROWD_SD * min(third, 0.5)
     )
     doubt *= min(traded / UNMOVED, 1.0)
     # Integration and the model measure a volume independently.
     disagreement = 0.5 * (share.modelled / share.volume - 1)
-    relative_sd = math.hypot(INTEGRATION_SD, TRADE_SD * min(traded, 2.0), doubt, disagreement)
+    mixing = math.hypot(ALIKE_SD * share.confusable, UNPARTED_SD * share.unparted) / share.volume
+    relative_sd = math.hypot(INTEGRATION_SD, TRADE_SD * min(traded, 2.0), doubt, disagreement, mixing)
     row["volume_sd"] = relative_sd * share.volume
     if row["fit"] < POOR_FIT or row["flags"] & Flag.SATURATED:
         row["quality"] = Quality.POOR_FIT.value

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..peaks import Flag
+from .evidence import confidence, is_distinct, likeness
 from .model import Resolution
 from .regions import Region, separation
 
@@ -28,6 +29,8 @@ DRIFT_FACTOR = 2.0
 """The model's doubt of a volume is `MODEL_SD`, and this many times the drift of the run's spectra."""
 LEAST_TRUST = 0.1
 """A model whose weight is below this leaves an integrated volume exactly as it is."""
+LEAST_GIVEN = 0.5
+"""A hidden compound is reported if the live peaks leave it this share of its modelled volume."""
 SURROUND = 2.2
 """A peak is told from what it stands on by the signal this many times as wide around it."""
 
@@ -45,6 +48,10 @@ class Share(NamedTuple):
     """The volume by the model alone."""
     traded: float
     """The volume that it has given to other compounds, and taken from them."""
+    confusable: float
+    """The same, with each trade weighed by the likeness of the two spectra."""
+    unparted: float
+    """The volume that it holds of substances too doubtful to report."""
 
 
 def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarray:
@@ -57,9 +64,8 @@ def _carriers(region: Region, images: np.ndarray, gaps: np.ndarray) -> np.ndarra
     return np.where(is_carried, carriers, -1)
 
 
-def _parts(images: np.ndarray, substances: np.ndarray, heights: np.ndarray, gaps: np.ndarray) -> np.ndarray:
+def _parts(images: np.ndarray, substances: np.ndarray, claims: np.ndarray) -> np.ndarray:
     """Each compound's part of its substance. Isomers divide one between them."""
-    claims = heights[:, None] / (1 + gaps**2 / 8) ** 6
     parts = claims / ((substances[:, None] == substances) @ claims)
     return np.asarray(parts * images[substances] * (substances >= 0)[:, None])
 
@@ -100,23 +106,32 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     gaps = separation(rows, columns, region.seeds[:count, None], "size")
     images = resolution.images.reshape(-1, len(rows))
     carriers = _carriers(region, images, gaps)
-    hidden = [
+    further = [
         substance
         for substance in np.flatnonzero(resolution.is_peak)
         if not (gaps[carriers == substance, images[substance].argmax()] < OWN_APEX_SIGMAS).any()
         and _is_ours(region, images[substance], rows, columns)
     ]
+    reaches = np.interp(gaps, REACH_SIGMAS, (1.0, 0.0))
+    hidden = [each for each in further if is_distinct(region, resolution, each, carriers, reaches)]
+    doubtful = [each for each in further if each not in hidden]
     apexes = np.repeat(region.seeds[region.owned][:1], len(hidden))
     apexes["row"], apexes["column"] = np.unravel_index(images[hidden].argmax(axis=1), size)
     substances = np.r_[carriers, hidden].astype(int)
     heights = np.r_[live["height"], images[hidden].max(axis=1)]
     all_gaps = np.vstack([gaps, separation(rows, columns, apexes[:, None], "size")])
-    parts = _parts(images, substances, heights, all_gaps)
-    parts[:count] *= np.interp(gaps, REACH_SIGMAS, (1.0, 0.0))
+    claims = heights[:, None] / (1 + all_gaps**2 / 8) ** 6
+    pure = _parts(images, substances, claims)
+    pure[:count] *= reaches
     is_ours = np.r_[region.owned[:count], np.ones(len(hidden), bool)]
 
-    # What each compound has within each peak's outline. Isomers have been divided by integration already.
+    # What integration has counted of a doubtful substance stays with the compounds around it.
     footprints = region.footprints.reshape(gaps.shape)
+    claims *= (substances >= 0)[:, None]
+    kept = claims / (claims.sum(axis=0) + 1e-300) * images[doubtful].sum(axis=0) * footprints.any(axis=0)
+    parts = pure + kept
+
+    # What each compound has within each peak's outline. Isomers have been divided by integration already.
     within = (footprints / np.maximum(footprints.sum(axis=0), 1)) @ parts.T * pixel_s
     is_same = carriers[:, None] == substances
     own = (within * is_same).sum(axis=1)
@@ -124,6 +139,8 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     trades = is_ours[:count] & (carriers >= 0) & (live["flags"] & Flag.SATURATED == 0)
     others = within * ~is_same * is_ours * trades[:, None]
     given = others * (live["volume"] / np.maximum(own + others.sum(axis=1), 1e-300))[:, None]
+    sure = np.r_[confidence(resolution, carriers), np.ones(len(hidden))]
+    given[:, :count] *= np.minimum.outer(sure[:count], sure[:count])
     lost = np.r_[given.sum(axis=1), np.zeros(len(hidden))]
     gained = given.sum(axis=0)
     volumes = np.r_[live["volume"], np.zeros(len(hidden))] - lost + gained
@@ -133,10 +150,14 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     beyond = parts[count:] @ ~footprints.any(axis=0) * pixel_s
     volumes[count:] += np.clip(modelled[count:] - volumes[count:], 0, beyond)
     elsewhere = images.sum(axis=1)[substances] * pixel_s - modelled
-    volumes += _trust(region, parts, volumes, elsewhere) * (substances >= 0) * (modelled - volumes)
+    volumes += _trust(region, parts, volumes, elsewhere) * sure * (substances >= 0) * (modelled - volumes)
     peaks = np.r_[np.arange(count), np.full(len(hidden), -1)]
     traded = lost + gained
+    alike = given * likeness(resolution.spectra)[np.ix_(carriers, substances)]
+    confusable = alike.sum(axis=0) + np.r_[alike.sum(axis=1), np.zeros(len(hidden))]
+    unparted = kept.sum(axis=1) * pixel_s
+    measures = np.c_[volumes, modelled, traded, confusable, unparted]
     return [
-        Share(peaks[n], substances[n], parts[n].reshape(size), volumes[n], modelled[n], traded[n])
-        for n in np.flatnonzero(is_ours & (volumes > 0))
+        Share(peaks[n], substances[n], pure[n].reshape(size), *measures[n])
+        for n in np.flatnonzero(is_ours & (volumes > LEAST_GIVEN * modelled * (peaks < 0)))
     ]
