@@ -1,6 +1,6 @@
 """Whether what a model has parted is sure enough to report.
 
-A run's spectra drift, so a model can cut a piece from any strong peak. Such pieces come and go with the noise.
+A run's spectra drift, so a model can cut a piece from any strong peak. Such pieces do not repeat.
 """
 
 import numpy as np
@@ -74,7 +74,9 @@ def is_distinct(
     if carriers[host] < 0:
         return True
     seed = region.seeds[host].copy()
-    seed["row"], seed["column"] = _centre(resolution.images[carriers[host]] * reaches[host].reshape(image.shape))
+    seed["row"], seed["column"] = _centre(
+        resolution.images[carriers[host]] * reaches[host].reshape(image.shape)
+    )
     row, column = _centre(image)
     apart = separation(row, column, seed) * (1 - likeness(resolution.spectra)[substance, carriers[host]])
     return bool(apart >= min(APART_DRIFTS * drift, SURE_APART) * variety**2)

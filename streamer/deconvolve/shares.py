@@ -108,7 +108,7 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     carriers = _carriers(region, images, gaps)
     further = [
         substance
-        for substance in np.flatnonzero(resolution.is_peak)
+        for substance in np.flatnonzero(resolution.is_peak).tolist()
         if not (gaps[carriers == substance, images[substance].argmax()] < OWN_APEX_SIGMAS).any()
         and _is_ours(region, images[substance], rows, columns)
     ]

@@ -184,3 +184,15 @@ def test_a_diverging_region_keeps_its_live_peaks(small_run, monkeypatch):
     table = deconvolve(chromatogram, rows, DeconvolveSettings()).table
     assert set(table["quality"]) == {"diverged"}
     assert table["volume"].tolist() == chromatogram.peaks["volume"].tolist()
+
+
+def test_ridge_steps_agree_with_a_general_solver():
+    rng = np.random.default_rng(0)
+    spectra = rng.random((4, 30))
+    weights, weighted = rng.random((2, 7, 30), np.float32)
+    spreads = rng.random((4, 7)) * (rng.random((4, 7)) > 0.3)
+    steps = kernels.ridge_steps(*kernels.normal_equations(spectra, weights, weighted, True), spreads)
+    for pixel in range(7):
+        scaled = spectra * spreads[:, pixel, None]
+        expected = np.linalg.solve(scaled * weights[pixel] @ scaled.T + np.eye(4), scaled @ weighted[pixel])
+        assert steps[:, pixel] == pytest.approx(expected, abs=1e-5)

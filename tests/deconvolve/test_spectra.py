@@ -134,13 +134,13 @@ def test_the_made_run_meets_its_targets(tmp_path):
 
 
 def test_a_real_run_keeps_its_lone_peaks_whole_and_fits_the_rest(real):
-    assert np.mean(abs(real.lone_ratios() - 1) < 0.1) >= 0.75
+    assert np.mean(abs(real.lone_ratios() - 1) < 0.1) >= 0.95
     assert np.mean(real.compounds.table["quality"] == "poor_fit") < 0.1
 
 
 def test_grafts_on_a_real_run_are_parted(real):
     grafts = real.grafted(seed=1)
-    assert grafts.parted.mean() >= 0.8
+    assert grafts.parted.mean() >= 0.9
     assert grafts.within_10_percent.mean() >= 0.7
     assert grafts.spectrum.mean() >= 0.8
     assert grafts.within_2_sd.mean() >= 0.75

@@ -79,6 +79,44 @@ def update_spectra(gram: np.ndarray, moments: np.ndarray, spectra: np.ndarray) -
     return explained
 
 
+@kernel
+def ridge_steps(gram: np.ndarray, moments: np.ndarray, spreads: np.ndarray) -> np.ndarray:
+    """The likeliest change of each amount, in its prior `spreads`: Cholesky's method on every pixel."""
+    rank, count = spreads.shape
+    lower = np.empty(gram.shape)
+    steps = np.empty((rank, count))
+    for one in range(rank):
+        for other in range(one + 1):
+            pair = packed(one, other)
+            entry = lower[pair]
+            for k in range(count):
+                entry[k] = gram[pair, k] * spreads[one, k] * spreads[other, k]
+            for earlier in range(other):
+                take_product(entry, lower[packed(one, earlier)], lower[packed(other, earlier)])
+            pivot = lower[packed(other, other)]
+            for k in range(count):
+                # The prior keeps a pivot at 1 or more, whatever rounding has done to `gram`.
+                entry[k] = math.sqrt(1 + max(entry[k], 0.0)) if one == other else entry[k] / pivot[k]
+        for k in range(count):
+            steps[one, k] = moments[one, k] * spreads[one, k]
+        for earlier in range(one):
+            take_product(steps[one], lower[packed(one, earlier)], steps[earlier])
+        for k in range(count):
+            steps[one, k] /= lower[packed(one, one), k]
+    for one in range(rank - 1, -1, -1):
+        for later in range(one + 1, rank):
+            take_product(steps[one], lower[packed(later, one)], steps[later])
+        for k in range(count):
+            steps[one, k] /= lower[packed(one, one), k]
+    return steps
+
+
+@inner_kernel
+def take_product(values: np.ndarray, one: np.ndarray, other: np.ndarray) -> None:
+    for k in range(len(values)):
+        values[k] -= one[k] * other[k]
+
+
 @inner_kernel
 def pool_rising(moments: np.ndarray, weights: np.ndarray, step: int, work: np.ndarray) -> None:
     """Pool adjacent violators from one end. For every prefix, `work` gets the moment, weight and length

@@ -101,3 +101,4 @@ def compile_kernels() -> None:
     start = starts.worst_pixel(window, starts.no_factors(window), window.values)
     for solver in (solvers.parafac, solvers.mcr_als):
         solver(window, start, 1, 1.0)
+    polished(window, start)

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from .kernels import normal_equations, update_spectra
+from .kernels import normal_equations, ridge_steps, update_spectra
 from .solvers import Factors
 from .window import Window
 
@@ -25,14 +25,14 @@ def slackened(window: Window, fit: Factors, spectra: np.ndarray | None = None) -
         return fit, 0.0
     spectra = fit.spectra if spectra is None else spectra
     images = fit.images[1:].reshape(fit.rank, window.rows, window.columns)
-    spreads = SLACK * maximum_filter(images.clip(0), (1, 1, 3)).reshape(fit.rank, -1).T
+    spreads = SLACK * maximum_filter(images.clip(0), (1, 1, 3)).reshape(fit.rank, -1)
+    # Subnormal numbers are very slow.
+    spreads[spreads < 1e-10] = 0
     residual = window.values - replace(fit, spectra=spectra).model()
-    packed, moments = normal_equations(spectra[1:], window.weights, window.weights * residual, True)
-    pairs = np.zeros((fit.rank, fit.rank), int)
-    pairs[np.tril_indices(fit.rank)] = np.arange(len(packed))
-    gram = packed.T[:, np.maximum(pairs, pairs.T)] * spreads[:, :, None] * spreads[:, None, :]
-    steps = np.linalg.solve(gram + np.eye(fit.rank), (moments.T * spreads)[:, :, None])[:, :, 0]
-    images = np.vstack([fit.images[0], np.maximum(fit.images[1:] + (steps * spreads).T, 0)])
+    steps = ridge_steps(
+        *normal_equations(spectra[1:], window.weights, window.weights * residual, True), spreads
+    )
+    images = np.vstack([fit.images[0], np.maximum(fit.images[1:] + steps * spreads, 0)])
     return replace(fit, images=images, spectra=spectra), float((steps**2).sum())
 
 
