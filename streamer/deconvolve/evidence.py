@@ -25,6 +25,8 @@ FACTOR_CROWDING = 0.03
 """What each factor of a region adds to the crowding of its substances."""
 CROWDED = (0.2, 0.8)
 """Between these crowdings live peaks pass from the model's volumes to their integrated ones."""
+CROWDING_DRIFT = 0.05
+"""Crowding counts in full from this drift; steadier spectra part a crowd well. Raising it trades more."""
 
 
 def likeness(spectra: np.ndarray) -> np.ndarray:
@@ -43,14 +45,15 @@ def third_share(amounts: np.ndarray, substance: int) -> float:
     return float(np.sort(np.delete(amounts, substance))[:-1].sum() / max(amounts[substance], 1e-300))
 
 
-def confidence(resolution: Resolution, carriers: np.ndarray) -> np.ndarray:
+def confidence(resolution: Resolution, carriers: np.ndarray, drift: float) -> np.ndarray:
     """For each live peak, how far the model may change its volume, 0 to 1."""
     is_compound = resolution.is_peak | np.isin(np.arange(len(resolution.images)), carriers)
     thirds = [
         third_share(amounts_around(resolution, resolution.images[each]) * is_compound, each)
         for each in carriers
     ]
-    return np.interp(np.hypot(thirds, FACTOR_CROWDING * resolution.rank), CROWDED, (1.0, 0.0))
+    crowding = np.hypot(thirds, FACTOR_CROWDING * resolution.rank) * min(drift / CROWDING_DRIFT, 1.0)
+    return np.interp(crowding, CROWDED, (1.0, 0.0))
 
 
 def _centre(image: np.ndarray) -> np.ndarray:

@@ -139,7 +139,7 @@ def shares_of(region: Region, resolution: Resolution) -> list[Share]:
     trades = is_ours[:count] & (carriers >= 0) & (live["flags"] & Flag.SATURATED == 0)
     others = within * ~is_same * is_ours * trades[:, None]
     given = others * (live["volume"] / np.maximum(own + others.sum(axis=1), 1e-300))[:, None]
-    sure = np.r_[confidence(resolution, carriers), np.ones(len(hidden))]
+    sure = np.r_[confidence(resolution, carriers, region.purity.drift), np.ones(len(hidden))]
     given[:, :count] *= np.minimum.outer(sure[:count], sure[:count])
     lost = np.r_[given.sum(axis=1), np.zeros(len(hidden))]
     gained = given.sum(axis=0)
