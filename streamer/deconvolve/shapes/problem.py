@@ -55,10 +55,12 @@ class Problem:
         errors += (OTHERS_ERROR * others) ** 2 + (BACKGROUND_ERROR * mixture.background(window)) ** 2
         span = MISFIT_SPAN * math.exp(shapes[0, LOG_FRONT2])
         self._weights = 1 / (NOISE_COLOUR * noise**2 + span * errors)
-        self._expected = LONE_MISFIT + self._weights.sum() * noise**2
+        self.noise_misfit = float(self._weights.sum()) * noise**2
+        """The chi-squared that the noise alone leaves."""
 
     def solve(self, start: np.ndarray, priors: Priors) -> Solution:
         shapes = moved(start, self.window, -1)
         priors = priors._replace(usual=moved(priors.usual, self.window, -1))
         misfit, prior_cost, errors = fit(shapes, priors, self.data, self._weights)
-        return Solution(moved(shapes, self.window, 1), misfit, prior_cost, errors, misfit / self._expected)
+        excess = misfit / (LONE_MISFIT + self.noise_misfit)
+        return Solution(moved(shapes, self.window, 1), misfit, prior_cost, errors, excess)

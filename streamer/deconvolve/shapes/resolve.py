@@ -14,6 +14,8 @@ from .usual import Usual
 
 LEAST_GAIN = 22.0
 """The chi-squared that a further compound must save, priors included. Lowering it splits odd lone peaks."""
+USUAL_PRIOR_COST = 4.0
+"""What even a usual shape costs. Raising it saves time, by trying fewer peaks as two."""
 LEAST_SNR = 8.0
 LEAST_GAP = 1.5
 """In sigmas, from every other compound."""
@@ -94,7 +96,8 @@ class Resolver:
         finding.doubt = 0.0
         is_spoilt = self._peaks["flags"][finding.peak] & (Flag.SATURATED | Flag.SOLVENT)
         is_faint = single.shapes[0, LOG_HEIGHT] < math.log(1.5 * LEAST_SNR * finding.noise)
-        if is_spoilt or is_faint or generation > MOST_GENERATIONS or not single.cost > LEAST_GAIN:
+        most_gain = single.cost - problem.noise_misfit - USUAL_PRIOR_COST * (len(single.shapes) + 1)
+        if is_spoilt or is_faint or generation > MOST_GENERATIONS or not most_gain > LEAST_GAIN:
             return
         trials = (
             problem.solve(start, self._usual.priors(start)) for start in self._starts(problem, single.shapes)
