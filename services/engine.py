@@ -28,7 +28,7 @@ class Engine:
         self.finalizer = Finalizer(context, is_serving)
         from .live.processor import Processor
 
-        self.processor = Processor(context, is_serving)
+        self.processor = Processor(context)
         self.loops: list[Loop] = []
         self.add(self.processor)
         self.add(self.finalizer)

@@ -21,17 +21,15 @@ BREATH_S = 0.02
 
 
 class Processor(Loop):
-    def __init__(self, context: Context, is_serving: bool = True) -> None:
+    def __init__(self, context: Context) -> None:
         super().__init__("processor", context.new_scans)
         self._context = context
-        self._is_serving = is_serving
         self._broken: set[tuple[int, int]] = set()
         self.followers: dict[int, Follower] = {}
 
     def prepare(self) -> None:
         compile_kernels()
-        if self._is_serving:
-            aligner.compile_kernels()
+        aligner.compile_kernels()
 
     def step(self) -> float:
         runs = self._context.store.runs.at_stage(Stage.LIVE)

@@ -21,9 +21,6 @@ class Watch:
 
     def has_reference(self) -> bool:
         """One may turn up in mid-run, when the run before this one has been judged."""
-        # Nobody can stop a run that was over before it was read, and looks cost far more than its verdict.
-        if self._run.header.is_backlog or self._run.header.source == "file":
-            return False
         try:
             self._monitor = self._monitor or self._new_monitor()
         except FileNotFoundError:
@@ -51,7 +48,7 @@ class Watch:
         period_s = self._view.timing.period_s
         series = context.store.series.find(run.instrument, run.header.method_name, period_s, run.id)
         folder = context.judged_folder(run, series.reference_id) if series else None
-        if series is None or folder is None:
+        if series is None or folder is None or run.header.is_backlog:
             return None
         method = run.header.method
         load = partial(comparable, detector=LIVE_DETECTOR, settings=method.live().peaks)

@@ -21,7 +21,7 @@ from .search import ELSEWHERE_PERIODS, Hypothesis, Search
 from .settings import AlignSettings
 
 LANDMARKS = 800
-LANDMARKS_IN_RUN = 400
+LANDMARKS_IN_RUN = 200
 SPARES = 1.5
 """The reference offers this many times more landmarks, since ranks change from run to run."""
 CONVINCING = 12.0

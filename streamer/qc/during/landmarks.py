@@ -20,6 +20,9 @@ FEW_PEAKS = 30
 """Until the first match, a run with fewer is tried at every second peak, which costs little."""
 GROWTH = 1.25
 """Raising it saves time, and delays the alerts."""
+CALM_EXCESS = 1 / 3
+CALM_GROWTH = 2.0
+"""A stretch that is so far within the limit cannot reach it before the run is twice as long."""
 SURE_EXCESS = 1.5
 """In limits. A smaller drift must show in two looks running, the second with fresh peaks."""
 SURE_ERRORS = 3.0
@@ -57,7 +60,8 @@ class DriftMonitor:
         self._was_beyond = is_beyond
         peaks = len(so_far.peaks)
         is_urgent = self.alignment.drift is None and peaks < FEW_PEAKS
-        self._due_peaks = max(peaks + 2, (1 if is_urgent else GROWTH) * peaks)
+        growth = CALM_GROWTH if excess < CALM_EXCESS and peaks > FEW_PEAKS else GROWTH
+        self._due_peaks = max(peaks + 2, (1 if is_urgent else growth) * peaks)
         if not is_sure:
             return None
         return drift_alert(self.alignment, period_s, self._rule, at_s=at_s, history=self._history)
