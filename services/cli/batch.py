@@ -8,13 +8,11 @@ from streamer.errors import InputError, StreamerError
 from streamer.formats import ReadOptions, run_name
 
 from ..engine import Engine
-from ..names import printable
 from ..sources.files import find_runs, natural_order, take_file
 from ..store.records import Run, Stage
 
 MAX_WAITING = 3
 """Runs that wait for deconvolution; each holds a working copy of its scans on disk."""
-POLL_S = 0.02
 
 
 def expand(paths: list[Path]) -> list[Path]:
@@ -36,31 +34,16 @@ def _wait(engine: Engine, is_done: Callable[[], bool]) -> None:
             raise StreamerError(
                 f"the {failing[0]} cannot go on; what is unfinished is kept for the next start"
             )
-        time.sleep(POLL_S)
-
-
-def _once_judged(engine: Engine, run: Run | None) -> Iterator[Run]:
-    if run:
-        runs = engine.context.store.runs
-        _wait(engine, lambda: runs.get(run.id).stage in (Stage.JUDGED, Stage.DONE))
-        yield runs.get(run.id)
+        time.sleep(0.01)
 
 
 def process_files(
     engine: Engine, paths: list[Path], instrument: str, options: ReadOptions, tell: Callable[[str], None]
 ) -> Iterator[Run | InputError]:
-    """Each run once it is judged. It ends when all are deconvolved, and their amounts worked out.
-
-    A file is read and folded while the one before it is judged.
-    """
+    """Each run as soon as it is judged. It ends when all are deconvolved, and their amounts worked out."""
     runs = engine.context.store.runs
-    previous: Run | None = None
     for path in paths:
         name = run_name(path)
-        # The verdict decides whether a file of the same name revises that run.
-        if previous and previous.given_name == printable(name):
-            yield from _once_judged(engine, previous)
-            previous = None
         _wait(
             engine,
             lambda: runs.count_ended_at(Stage.JUDGED) < MAX_WAITING + engine.context.config.runs_at_a_time,
@@ -68,8 +51,6 @@ def process_files(
         try:
             run = take_file(engine.context, instrument, path, options, tell)
         except InputError as error:
-            yield from _once_judged(engine, previous)
-            previous = None
             yield error
             continue
         tell(
@@ -77,11 +58,8 @@ def process_files(
             if engine.processor.ready.is_set()
             else "Loading kernels (the first time, compiling)"
         )
-        yield from _once_judged(engine, previous)
-        previous = run
-        # The next run's period may rest on this one's.
-        _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE))
-    yield from _once_judged(engine, previous)
+        _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE, Stage.FOLDED))
+        yield runs.get(run.id)
     tell("Deconvolving")
     _wait(engine, lambda: not runs.count_ended_at(Stage.LIVE, Stage.FOLDED, Stage.JUDGED))
     tell("Working out amounts")

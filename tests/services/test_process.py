@@ -32,6 +32,15 @@ def sequence(tmp_path_factory):
     return folder, folder / "out", streamer("process", *inputs, "--out", folder / "out", status=1)
 
 
+def test_drift_in_the_run_after_the_reference_carries_its_time(tmp_path):
+    write_run(tmp_path / "a.csv")
+    write_run(tmp_path / "b.csv", conditions=Conditions(shift1_s=20.0))
+    streamer("process", *(tmp_path / name for name in ("a.csv", "b.csv")), "--out", tmp_path / "out")
+    (alert,) = report(tmp_path / "out", "b")["alerts"]
+    assert alert["rule"] == "retention_drift"
+    assert 0 < alert["at_s"] < SMALL.duration_s
+
+
 def test_each_bad_input_gets_one_line_that_names_it_and_the_cause(sequence):
     errors = [line for line in sequence[2].stderr.splitlines() if line.startswith("error:")]
     expected = [
